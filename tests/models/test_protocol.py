@@ -23,7 +23,7 @@ wrong: Model = Wrong()
 ONLY_THE_PROTOCOL = """
 [mypy]
 follow_imports = skip
-[mypy-dayahead.models.protocol,dayahead.settings,pydantic,pydantic.main]
+[mypy-dayahead.models.protocol,dayahead.settings.*,pydantic,pydantic.main]
 follow_imports = silent
 """
 

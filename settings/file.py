@@ -1,0 +1,83 @@
+"""The settings file, dayahead.toml."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, ValidationError
+
+from ..errors import UsageError, suggest
+from .site import NamedFiles, Site, parse_site
+from .values import Table, explain
+
+
+class Run(Table):
+    """How the work is carried out. Nothing here changes a forecast."""
+
+    workers: str = "threads"
+    store_wait_seconds: float = Field(60, ge=0)
+
+
+class _File(Table):
+    defaults: dict[str, Any] = {}
+    sites: dict[str, dict[str, Any]] = {}
+    models: dict[str, dict[str, Any]] = {}
+    run: Run = Run()
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`sites` lack what is in their `files`. A flow's session reads those."""
+
+    path: Path
+    sites: Mapping[str, Site]
+    variants: Mapping[str, Mapping[str, Any]]
+    run: Run
+    files: Mapping[str, NamedFiles] = field(default_factory=dict)
+
+    def select(self, names: Sequence[str] | None) -> dict[str, Site]:
+        """The named sites, or all of them."""
+        for name in names or ():
+            if name not in self.sites:
+                raise UsageError(f"{self.path} has no site '{name}'. {suggest(name, self.sites)}")
+        return {name: self.sites[name] for name in names or self.sites}
+
+
+def load_settings(path: Path) -> Settings:
+    try:
+        file = _File.model_validate(tomllib.loads(_text(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+    except ValidationError as error:
+        raise explain(error, str(path)) from None
+    for key in file.defaults:
+        if key not in Site.model_fields:
+            raise UsageError(f"{path}, [defaults]: unknown key '{key}'. {suggest(key, Site.model_fields)}")
+    if not file.sites:
+        raise UsageError(f"{path} has no site. Add a [sites.NAME] table, or run `dayahead init`.")
+    sites, files = {}, {}
+    for name, keys in file.sites.items():
+        sites[name], files[name] = parse_site(file.defaults | keys, f"{path}, site '{name}'")
+    return Settings(path.absolute(), sites, file.models, file.run, files)
+
+
+def _text(path: Path) -> str:
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        raise UsageError(f"{path} does not exist. Name it with --config, or write it with `dayahead init`.") from None
+    except OSError as error:
+        raise UsageError(f"{path} cannot be read: {error.strerror}. Name the settings file with --config.") from None
+    try:
+        text = content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError as error:
+        text = content.decode("cp1252", errors="replace")
+        # Another code page, or UTF-8 with a damaged byte, would garble the names of sites and files.
+        if re.search(r"(?m)^[^#\n]*(?:[¡-¿][^\x00-\x7f]|[^\x00-\x7f][¡-¿])", text):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise UsageError(f"{path}, line {line}: its encoding is not known. Save the file as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
