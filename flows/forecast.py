@@ -24,10 +24,10 @@ def scheduled_day(site: Site) -> date:
 def named_by_day(prefix: str) -> str:
     parameters = flow_run.parameters
     try:
-        sites = current_project().settings.select(parameters.get("sites"))
-    except DayaheadError:
+        site = next(iter(current_project(tolerant=True).settings.select(parameters.get("sites")).values()))
+    except (DayaheadError, StopIteration):
         return f"{prefix}-{parameters.get('day') or flow_run.scheduled_start_time.date()}"
-    return f"{prefix}-{parameters.get('day') or scheduled_day(next(iter(sites.values())))}"
+    return f"{prefix}-{parameters.get('day') or scheduled_day(site)}"
 
 
 def _forecast(sites: list[str] | None, model: str | None, days: Callable[[Site], tuple[date, ...]]) -> Outcome:

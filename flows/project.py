@@ -4,10 +4,11 @@ They are never flow parameters: whoever can start a run from the Prefect UI must
 """
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -51,21 +52,33 @@ class Project:
         selected = self.settings.select(sites)
 
         from ..models.registry import resolve
+
+        for name in dict.fromkeys([*models, *self.settings.variants]):
+            resolve(name, self.settings.variants)
+        for fault in self.faults(selected).values():
+            raise fault
+        return selected
+
+    def faults(self, sites: Mapping[str, Site]) -> dict[str, UsageError]:
+        """Of those whose model or calendar is not known."""
+        from ..models.registry import resolve
         from ..series.calendar import official
 
-        for name in dict.fromkeys([*models, *(site.model for site in selected.values()), *self.settings.variants]):
-            resolve(name, self.settings.variants)
-        for name, site in selected.items():
+        found, check_model = {}, cache(partial(resolve, variants=self.settings.variants))
+        for name, site in sites.items():
             try:
+                check_model(site.model)
                 if site.country:
                     official(site.country, site.subdivision, 2025)
             except UsageError as error:
-                raise UsageError(f"{self.settings.path}, site '{name}': {error}") from None
-        return selected
+                found[name] = UsageError(f"{self.settings.path}, site '{name}': {error}")
+        return found
 
 
-def open_project(config: Path, store: Path | None = None, workers: str | None = None) -> Project:
-    settings = load_settings(config)
+def open_project(
+    config: Path, store: Path | None = None, workers: str | None = None, tolerant: bool = False
+) -> Project:
+    settings = load_settings(config, tolerant)
     store_path = store.absolute() if store else settings.path.with_name("dayahead.duckdb")
     return Project(settings, store_path, parse_workers(workers or settings.run.workers))
 
@@ -82,8 +95,9 @@ def working_on(project: Project) -> Iterator[None]:
         _current.reset(token)
 
 
-def current_project() -> Project:
+def current_project(tolerant: bool = False) -> Project:
     """The one given to `working_on`, or else the one that the environment names, as it does for deployments."""
     store = os.environ.get("DAYAHEAD_STORE")
     config = Path(os.environ.get("DAYAHEAD_CONFIG", "dayahead.toml"))
-    return _current.get() or open_project(config, Path(store) if store else None, os.environ.get("DAYAHEAD_WORKERS"))
+    workers = os.environ.get("DAYAHEAD_WORKERS")
+    return _current.get() or open_project(config, Path(store) if store else None, workers, tolerant)

@@ -22,7 +22,7 @@ from ..store import networks, runs
 from ..store.results import Slot
 from ..store.runs import Failure, Run
 from ..tasks.artifacts import Shown, publish
-from ..tasks.common import Batch
+from ..tasks.common import Batch, warn
 from ..tasks.coverage import name_days
 from ..tasks.ingest import ingest, warn_of_renaming
 from ..tasks.plan import Plan
@@ -75,7 +75,7 @@ class Session:
     """One attempt of a flow run."""
 
     def __init__(self) -> None:
-        self.project: Project = current_project()
+        self.project: Project = current_project(tolerant=deployment.id is not None)
         parameters = json.dumps(flow_run.parameters, default=str)
         self.run = Run(flow_run.flow_name, flow_run.id, flow_run.run_count, parameters, deployment.id is not None)
         self.outcome = Outcome()
@@ -86,13 +86,30 @@ class Session:
         """The named sites or all, with what their calendars and suites say. A site fails alone if one is unreadable."""
         settings, selected = self.project.settings, {}
         files = SiteFiles(settings.path.parent)
-        for name, site in self.project.select(sites, models).items():
+        chosen = self._sound(sites) if self.run.unattended else self.project.select(sites, models)
+        for name, site in chosen.items():
             try:
                 selected[name] = files.filled(site, settings.files.get(name, {}))
             except UsageError as error:
                 self.sites[name] = site
                 self.outcome.failures.append(Failure(name, None, str(error), error.exit_status))
         return selected
+
+    def _sound(self, names: Sequence[str] | None) -> dict[str, Site]:
+        """With nobody at the keyboard, a fault in one site's settings must not cost the others their forecasts."""
+        settings, found = self.project.settings, dict[str, Site]()
+        faults = {name: fault for name, fault in settings.faults.items() if not names or name in names}
+        for name in (name for name in names or settings.sites if name not in faults):
+            try:
+                found |= settings.select([name])
+            except UsageError as error:
+                if "auto-scheduled" in flow_run.tags:
+                    warn(f"site '{name}' is no longer in the settings, and is passed over.")
+                else:
+                    faults[name] = error
+        faults |= self.project.faults(found)
+        self.outcome.failures += [Failure(name, None, str(fault), fault.exit_status) for name, fault in faults.items()]
+        return {name: site for name, site in found.items() if name not in faults}
 
     def plan(self, name: str, site: Site, days: tuple[date, ...], models: Sequence[str] = ()) -> Plan:
         """By these models, or else by the site's own."""

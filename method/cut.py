@@ -28,6 +28,7 @@ _INCIDENTAL = {
     "weather_forecast",
     "inputs",
     "on_conflict",
+    "retry_until",
     "model",
     "peak_limit_kw",
     "backtest_weeks",

@@ -31,13 +31,14 @@ class _File(Table):
 
 @dataclass(frozen=True)
 class Settings:
-    """`sites` lack what is in their `files`. A flow's session reads those."""
+    """`sites` lack what is in their `files`, which a flow's session reads. `faults` are of those that are left out."""
 
     path: Path
     sites: Mapping[str, Site]
     variants: Mapping[str, Mapping[str, Any]]
     run: Run
     files: Mapping[str, NamedFiles] = field(default_factory=dict)
+    faults: Mapping[str, UsageError] = field(default_factory=dict)
 
     def select(self, names: Sequence[str] | None) -> dict[str, Site]:
         """The named sites, or all of them."""
@@ -47,7 +48,8 @@ class Settings:
         return {name: self.sites[name] for name in names or self.sites}
 
 
-def load_settings(path: Path) -> Settings:
+def load_settings(path: Path, tolerant: bool = False) -> Settings:
+    """If `tolerant`, a fault in one site's table is that site's alone."""
     try:
         file = _File.model_validate(tomllib.loads(_text(path)))
     except tomllib.TOMLDecodeError as error:
@@ -59,10 +61,15 @@ def load_settings(path: Path) -> Settings:
             raise UsageError(f"{path}, [defaults]: unknown key '{key}'. {suggest(key, Site.model_fields)}")
     if not file.sites:
         raise UsageError(f"{path} has no site. Add a [sites.NAME] table, or run `dayahead init`.")
-    sites, files = {}, {}
+    sites, files, faults = {}, {}, {}
     for name, keys in file.sites.items():
-        sites[name], files[name] = parse_site(file.defaults | keys, f"{path}, site '{name}'")
-    return Settings(path.absolute(), sites, file.models, file.run, files)
+        try:
+            sites[name], files[name] = parse_site(file.defaults | keys, f"{path}, site '{name}'")
+        except UsageError as error:
+            if not tolerant:
+                raise
+            faults[name] = error
+    return Settings(path.absolute(), sites, file.models, file.run, files, faults)
 
 
 def _text(path: Path) -> str:

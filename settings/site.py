@@ -92,6 +92,7 @@ class Site(Table):
     longitude: float | None = Field(None, ge=-180, le=180)
     model: str = DEFAULT_MODEL
     issue_time: ClockTime = time(1, 30)
+    retry_until: ClockTime | None = None
     load_delay_hours: float = Field(0, ge=0, le=168)
     horizon_days: int = Field(1, ge=1, le=7)
     history_days: int | None = Field(None, ge=2, le=1100)
