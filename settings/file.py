@@ -23,9 +23,9 @@ class Run(Table):
 
 
 class _File(Table):
-    defaults: dict[str, Any] = {}
-    sites: dict[str, dict[str, Any]] = {}
-    models: dict[str, dict[str, Any]] = {}
+    defaults: dict[str, Any] = Field(default_factory=dict)
+    sites: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    models: dict[str, dict[str, Any]] = Field(default_factory=dict)
     run: Run = Run()
 
 
