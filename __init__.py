@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .notebook import forecast, score
 
 __all__ = ["forecast", "score"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Prefect starts its analytics on import, so these are set before any module can import it.
 os.environ.update(

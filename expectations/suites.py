@@ -56,8 +56,8 @@ def is_ignored(stamps: pd.DatetimeIndex, window: Window) -> Flags:
 def is_in_closure(stamps: pd.DatetimeIndex, site: Site) -> Flags:
     if not site.closures:
         return np.zeros(len(stamps), bool)
-    days, day_of = np.unique(place_of(site).clock(stamps).to_numpy("datetime64[D]"), return_inverse=True)
-    return np.asarray(is_closure(days.tolist(), place_of(site))[day_of])
+    days, which = place_of(site).dates(stamps)
+    return np.asarray(is_closure(days, place_of(site))[which])
 
 
 def load_suite(window: Window, load_kw: Floats, stamps: pd.DatetimeIndex) -> Iterator[Rule]:

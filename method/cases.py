@@ -1,6 +1,6 @@
 """What each model is given on a day, and the reasons why that is less than usual."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -8,7 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from ..errors import ModelError
-from ..models.protocol import Fitted, Training
+from ..models.protocol import Fitted, Model, Training
 from ..models.registry import Entry
 from ..models.weather.methods import methods_of
 from ..series.columns import FORESEEN, LOAD
@@ -51,6 +51,13 @@ class Case:
     @property
     def bounds_key(self) -> FitKey:
         return self.window_key, f"{self.bounds} bounds of {self.fit_key[1]}"
+
+
+def by_model(cases: Iterable[Case]) -> list[tuple[Model, list[Case]]]:
+    groups: dict[str, list[Case]] = {}
+    for case in cases:
+        groups.setdefault(str(case.entry.model), []).append(case)
+    return [(alike[0].entry.model, alike) for alike in groups.values()]
 
 
 def case_of(

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from ..errors import ModelError
 from ..models.protocol import Prediction
 from ..models.registry import Entry, resolve
-from ..series.columns import FORECAST, PART, QUANTILES
+from ..series.columns import FORECAST, PART, QUANTILES, columns_of, table_of
 from .cases import Case, Fits
 from .fit import too_short
 
@@ -40,7 +41,7 @@ Part = pd.DataFrame | ModelError | None
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
-    return table.round(DECIMALS) + 0.0
+    return pd.DataFrame(table.to_numpy(float).round(DECIMALS) + 0.0, table.index, table.columns, copy=False)
 
 
 def assembled(case: Case, prediction: Prediction | ModelError, quantiles: Part, bounds: Part) -> Forecast:
@@ -48,13 +49,18 @@ def assembled(case: Case, prediction: Prediction | ModelError, quantiles: Part, 
         fault = f"{case.entry.name} {too_short(case) or f'failed ({prediction})'}"
         return Forecast(case.entry, "", pd.DataFrame(), (fault,), fault)
     parts = {"quantiles": quantiles, "bounds": bounds}
-    table = prediction.table.join([part for part in parts.values() if isinstance(part, pd.DataFrame)] or [])
-    table = table.reindex(columns=[*LOAD_COLUMNS, *table.filter(like=PART)]).join(case.future[case.history.variables])
+    given = columns_of(prediction.table) | columns_of(case.future)
+    for part in parts.values():
+        given |= columns_of(part) if isinstance(part, pd.DataFrame) else {}
+    names = [*LOAD_COLUMNS, *(name for name in given if name.startswith(PART)), *case.history.variables]
+    columns = {name: given.get(name, np.full(len(case.future), np.nan)) for name in names}
     # The bounds speak of all readings, so they cannot lie inside the range that is to hold nine in ten.
-    table = table.assign(lower_kw=table.lower_kw.clip(upper=table.q05), upper_kw=table.upper_kw.clip(lower=table.q95))
+    for bound, level, is_inside in (("lower_kw", "q05", np.greater), ("upper_kw", "q95", np.less)):
+        columns[bound] = np.where(is_inside(columns[bound], columns[level]), columns[level], columns[bound])
+    table = table_of(columns, prediction.table.index)
     lacking = [f"no {name} ({part})" for name, part in parts.items() if isinstance(part, ModelError)]
     fault = f"{case.entry.name} has {lacking[-1]}" if isinstance(bounds, ModelError) else ""
-    return Forecast(case.entry, case.fit_key[1], table.astype(float), (*prediction.notes, *lacking), fault)
+    return Forecast(case.entry, case.fit_key[1], table, (*prediction.notes, *lacking), fault)
 
 
 def with_stand_ins(by_own_model: Callable[[Sequence[Case], Fits], Made], cases: Sequence[Case], fits: Fits) -> Made:

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from ..models.protocol import attempt, fitted_by
+from ..models.protocol import all_fitted_by
 from ..stages import stage
-from .cases import Case, Fits
+from .cases import Case, Fits, by_model
 
 
 def too_short(case: Case) -> str:
@@ -17,4 +17,8 @@ def too_short(case: Case) -> str:
 def fit(cases: Sequence[Case], stored: Fits) -> Fits:
     """The fits that these cases need and that are not stored."""
     lacking = {case.fit_key: case for case in cases if case.fit_key not in stored and not too_short(case)}
-    return {key: attempt(fitted_by, case.entry.model, case.training) for key, case in lacking.items()}
+    return {
+        case.fit_key: fitted
+        for model, alike in by_model(lacking.values())
+        for case, fitted in zip(alike, all_fitted_by(model, [case.training for case in alike]), strict=True)
+    }

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from ..errors import ModelError
-from ..models.protocol import Fitted, Prediction, attempt_with, predicted_by
+from ..models.protocol import Fitted, Prediction, all_predicted_by, attempt_with
 from ..series.columns import FORECAST, QUANTILES
+from ..series.history import History
 from ..stages import stage
-from .cases import Case, Fits
+from .cases import Case, Fits, by_model
 from .fit import too_short
 
 Predictions = Mapping[Case, Prediction | ModelError]
@@ -16,16 +17,21 @@ Predictions = Mapping[Case, Prediction | ModelError]
 
 @stage("predict-and-combine", "Forecasting the load")
 def predict(cases: Sequence[Case], fits: Fits) -> Predictions:
-    return {
-        case: ModelError(too_short(case)) if too_short(case) else attempt_with(fits[case.fit_key], _predict, case)
-        for case in cases
+    fitted = {case: ModelError(why) if (why := too_short(case)) else fits[case.fit_key] for case in cases}
+    made: dict[Case, Prediction | ModelError] = {
+        c: fault for c, fault in fitted.items() if isinstance(fault, ModelError)
     }
+    ready = {case: own for case, own in fitted.items() if isinstance(own, Fitted)}
+    for model, alike in by_model(ready):
+        found = all_predicted_by(model, [(ready[case], case.history, case.future) for case in alike])
+        for case, prediction in zip(alike, found, strict=True):
+            made[case] = attempt_with(prediction, _plausible, ready[case], case.history)
+    return made
 
 
-def _predict(fitted: Fitted, case: Case) -> Prediction:
-    made = predicted_by(case.entry.model, fitted, case.history, case.future)
+def _plausible(made: Prediction, fitted: Fitted, history: History) -> Prediction:
     table = made.table
-    if not case.history.load_kw.min() < 0:
+    if not history.exports and (table.to_numpy() < 0).any():
         table = table.assign(**{str(name): table[name].clip(lower=0) for name in table.filter([FORECAST, *QUANTILES])})
     return Prediction(table, (*fitted.notes, *made.notes))
 

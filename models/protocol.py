@@ -1,6 +1,6 @@
 """What a load model is, what it is given and what it returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Concatenate, ParamSpec, Protocol, Self, TypeVar
 
@@ -102,6 +102,26 @@ class ModelOptions(Table):
         return f"{type(self).__name__} {self.model_dump_json(exclude_defaults=True)}"
 
 
+Asked = tuple[Fitted, History, pd.DataFrame]
+"""The arguments of `predict`."""
+
+
+class InBatches(ModelOptions):
+    """A model that is quicker at many sites at once. No result may depend on the others in its batch."""
+
+    def fit_all(self, trainings: Sequence[Training]) -> list[Fitted]:
+        raise NotImplementedError
+
+    def predict_all(self, asked: Sequence[Asked]) -> list[Prediction]:
+        raise NotImplementedError
+
+    def fit(self, training: Training) -> Fitted:
+        return self.fit_all([training])[0]
+
+    def predict(self, fitted: Fitted, history: History, future: pd.DataFrame) -> Prediction:
+        return self.predict_all([(fitted, history, future)])[0]
+
+
 def attempt(compute: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | ModelError:
     """Whatever goes wrong in numerical code is that model's failure, so that the next one gets its turn."""
     try:
@@ -119,14 +139,39 @@ def attempt_with(
     return outcome if isinstance(outcome, ModelError) else attempt(compute, outcome, *args, **kwargs)
 
 
+def attempt_all(compute: Callable[[Sequence[U]], Sequence[T]], items: Sequence[U]) -> list[T | ModelError]:
+    """A batch that fails is halved, until each failure is with its own item."""
+    found = attempt(compute, items) if items else ()
+    if not isinstance(found, ModelError):
+        return list(found)
+    half = len(items) // 2
+    return [*attempt_all(compute, items[:half]), *attempt_all(compute, items[half:])] if half else [found]
+
+
 def fitted_by(model: Model, training: Training) -> Fitted:
     return model.fit(training.last_days(model.history_days))
 
 
 def predicted_by(model: Model, fitted: Fitted, history: History, future: pd.DataFrame) -> Prediction:
+    return _within_reason(model.predict(fitted, history, future), history)
+
+
+def all_fitted_by(model: Model, trainings: Sequence[Training]) -> list[Fitted | ModelError]:
+    if not isinstance(model, InBatches):
+        return [attempt(fitted_by, model, training) for training in trainings]
+    return attempt_all(model.fit_all, [training.last_days(model.history_days) for training in trainings])
+
+
+def all_predicted_by(model: Model, asked: Sequence[Asked]) -> list[Prediction | ModelError]:
+    if not isinstance(model, InBatches):
+        return [attempt(predicted_by, model, *arguments) for arguments in asked]
+    made = zip(attempt_all(model.predict_all, asked), asked, strict=True)
+    return [attempt_with(prediction, _within_reason, history) for prediction, (_, history, _) in made]
+
+
+def _within_reason(prediction: Prediction, history: History) -> Prediction:
     """A forecast that has run away from anything the meter has shown is refused."""
-    prediction = model.predict(fitted, history, future)
-    forecast_kw = prediction.table[FORECAST].to_numpy()
-    if not np.isfinite(forecast_kw).all() or np.abs(forecast_kw).max() > 5 * history.load_kw.abs().max() + 1e-6:
+    forecast_kw, largest_kw = prediction.table[FORECAST].to_numpy(), np.fmax.reduce(np.abs(history.load_kw.to_numpy()))
+    if not np.isfinite(forecast_kw).all() or np.abs(forecast_kw).max() > 5 * largest_kw + 1e-6:
         raise ModelError("its forecast diverged")
     return prediction

@@ -1,7 +1,11 @@
 """The names of the columns that all tables share."""
 
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 LOAD = "load_kw"
@@ -19,3 +23,17 @@ MEDIAN = list(QUANTILES).index("q50")
 
 # NumPy's stubs lose the precision of an array in most operations, so this name is for the reader.
 Floats = NDArray[Any]
+
+
+def table_of(columns: Mapping[str, Floats], index: pd.Index) -> pd.DataFrame:
+    """A table of numbers in one piece. pandas takes many times as long to add a column at a time."""
+    return pd.DataFrame(np.array(list(columns.values()), float).T, index, _header(tuple(columns)), copy=False)
+
+
+def columns_of(table: pd.DataFrame) -> dict[str, Floats]:
+    return dict(zip(table.columns.tolist(), table.to_numpy(float).T, strict=True))
+
+
+@lru_cache(maxsize=256)
+def _header(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
+from functools import cached_property
 from typing import cast
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..settings import Site
 from .columns import LOAD, WEATHER, Floats
@@ -34,6 +37,11 @@ class Place:
     def clock(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """What the local clock shows at these instants, without a zone."""
         return stamps.tz_convert(self.timezone).tz_localize(None)
+
+    def dates(self, stamps: pd.DatetimeIndex) -> tuple[list[date], NDArray[np.intp]]:
+        """The local days of these instants, and for each instant which of them it is in."""
+        days, which = np.unique(self.clock(stamps).to_numpy("datetime64[D]"), return_inverse=True)
+        return days.tolist(), which
 
 
 @dataclass(frozen=True)
@@ -88,11 +96,11 @@ class History:
     def stamps(self) -> pd.DatetimeIndex:
         return cast(pd.DatetimeIndex, self.table.index)
 
-    @property
+    @cached_property
     def end(self) -> pd.Timestamp:
         return self.stamps[-1] + self.step
 
-    @property
+    @cached_property
     def load_kw(self) -> "pd.Series[float]":
         return self.table[LOAD]
 
@@ -106,7 +114,11 @@ class History:
 
     @property
     def reliable_days(self) -> float:
-        return int(self.load_kw.count()) / self.steps_per_day
+        return int(np.isfinite(self.load_kw.to_numpy()).sum()) / self.steps_per_day
+
+    @property
+    def exports(self) -> bool:
+        return bool((self.load_kw.to_numpy() < 0).any())
 
     @property
     def days(self) -> list[date]:

@@ -3,7 +3,7 @@
 The LSTM was trained to pass over a few hours of unusual load. The others are given the history without them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Final, Literal, TypeVar
 
@@ -14,10 +14,10 @@ from scipy.ndimage import uniform_filter1d
 
 from ...errors import ModelError
 from ...series.calendar import is_open_day, special_days
-from ...series.columns import FORECAST, MEDIAN, PART, QUANTILES, SPREAD
+from ...series.columns import FORECAST, MEDIAN, PART, QUANTILES, SPREAD, Floats, columns_of, table_of
 from ...series.history import DAY, History, Place
 from ..features.events import without_events
-from ..protocol import ERRORS, Fitted, Model, Prediction, Training, attempt, fitted_by, predicted_by
+from ..protocol import ERRORS, Asked, Fitted, Model, Prediction, Training, all_fitted_by, all_predicted_by
 from ..uncertainty.rehearsal import REHEARSED_DAYS, blind_forecasts, packed, rehearsed_days, with_actuals
 from .boosted_trees import BoostedTrees
 from .gaussian_process import GaussianProcess
@@ -26,6 +26,7 @@ from .pretrained import Pretrained, WithNetwork
 from .profile import Profile
 
 T = TypeVar("T")
+Columns = dict[str, Floats]
 Member = Literal["pretrained", "gaussian-process", "profile", "hybrid", "boosted-trees"]
 
 BACKBONE: Final = "pretrained"
@@ -60,53 +61,68 @@ class Ensemble(WithNetwork):
     def runs_network(self) -> bool:
         return BACKBONE in self.members
 
-    def fit(self, training: Training) -> Fitted:
-        """The backbone's errors stand for the ensemble's. Without it, the members are weighted by their own."""
-        calm = replace(training, history=without_events(training.history))
-        parts, notes = _surviving(
-            {
-                name: attempt(fitted_by, self._member(name), training if name == BACKBONE else calm)
-                for name in self.members
-            }
-        )
-        if backbone := parts.get(BACKBONE):
-            parts |= {BACKBONE: replace(backbone, parts={})}
-            return Fitted(
-                {}, {"weights": {name: PRIOR_WEIGHTS[name] for name in parts}}, {**parts, **backbone.parts}, notes
-            )
-        days, combined = rehearsed_days(calm), []
-        rehearsed = {name: blind_forecasts(MEMBERS[name], part, calm, days) for name, part in parts.items()}
-        weights = _weights(rehearsed, calm.history)
-        for n, (known, _) in enumerate(days):
-            if tables := {name: of_member[n] for name, of_member in rehearsed.items() if n in of_member}:
-                combined.append(_combined(tables, weights, known))
-        # The errors keep the passing events, as they will happen again.
-        errors = {ERRORS: packed(with_actuals(combined, training.history))} if combined else {}
-        return Fitted({}, {"weights": weights}, parts | errors, notes)
-
-    def predict(self, fitted: Fitted, history: History, future: pd.DataFrame) -> Prediction:
-        weights, calm = fitted.facts["weights"], without_events(history)
-        outcomes = {
-            name: attempt(
-                predicted_by, self._member(name), fitted.parts[name], history if name == BACKBONE else calm, future
-            )
-            for name in weights
+    def fit_all(self, trainings: Sequence[Training]) -> list[Fitted]:
+        calm = [replace(training, history=without_events(training.history)) for training in trainings]
+        fits = {
+            name: all_fitted_by(self._member(name), trainings if name == BACKBONE else calm) for name in self.members
         }
-        if isinstance(backbone := outcomes.get(BACKBONE), ModelError):
-            raise ModelError(f"its LSTM gave no forecast: {backbone}")
-        predictions, notes = _surviving(outcomes)
-        tables = {name: prediction.table for name, prediction in predictions.items()}
-        parts = [table.filter(like=PART).assign(**{PART + name: table[FORECAST]}) for name, table in tables.items()]
-        combined = (
-            _around_the_backbone(tables, weights, history.place) if backbone else _combined(tables, weights, calm)
-        )
-        table = pd.concat([combined, *parts], axis="columns", sort=False)
-        return Prediction(table.loc[:, ~table.columns.duplicated()], (*notes, *(backbone.notes if backbone else ())))
+        return [_fitted({name: fits[name][n] for name in fits}, trainings[n], calm[n]) for n in range(len(trainings))]
+
+    def predict_all(self, asked: Sequence[Asked]) -> list[Prediction]:
+        calm = [without_events(history) for _, history, _ in asked]
+        outcomes: list[dict[str, Prediction | ModelError]] = [{} for _ in asked]
+        for name in self.members:
+            own = {
+                n: (fitted.parts[name], history if name == BACKBONE else calm[n], future)
+                for n, (fitted, history, future) in enumerate(asked)
+                if name in fitted.facts["weights"]
+            }
+            for n, outcome in zip(own, all_predicted_by(self._member(name), list(own.values())), strict=True):
+                outcomes[n][name] = outcome
+        return [_predicted(outcomes[n], fitted.facts["weights"], calm[n]) for n, (fitted, _, _) in enumerate(asked)]
 
     def _member(self, name: str) -> Model:
         if name != BACKBONE:
             return MEMBERS[name]
         return Pretrained(weights=self.weights, residual_arx=self.residual_arx).with_weights(self.own_weights)
+
+
+def _fitted(outcomes: Mapping[str, Fitted | ModelError], training: Training, calm: Training) -> Fitted:
+    """The backbone's errors stand for the ensemble's. Without it, the members are weighted by their own."""
+    parts, notes = _surviving(outcomes)
+    if backbone := parts.get(BACKBONE):
+        parts |= {BACKBONE: replace(backbone, parts={})}
+        return Fitted(
+            {}, {"weights": {name: PRIOR_WEIGHTS[name] for name in parts}}, {**parts, **backbone.parts}, notes
+        )
+    days, combined = rehearsed_days(calm), []
+    rehearsed = {name: blind_forecasts(MEMBERS[name], part, calm, days) for name, part in parts.items()}
+    weights = _weights(rehearsed, calm.history)
+    for n, (known, _) in enumerate(days):
+        if tables := {name: of_member[n] for name, of_member in rehearsed.items() if n in of_member}:
+            columns = _combined({name: columns_of(table) for name, table in tables.items()}, weights, known)
+            combined.append(table_of(columns, next(iter(tables.values())).index))
+    # The errors keep the passing events, as they will happen again.
+    errors = {ERRORS: packed(with_actuals(combined, training.history))} if combined else {}
+    return Fitted({}, {"weights": weights}, parts | errors, notes)
+
+
+def _predicted(
+    outcomes: Mapping[str, Prediction | ModelError], weights: Mapping[str, float], calm: History
+) -> Prediction:
+    if isinstance(backbone := outcomes.get(BACKBONE), ModelError):
+        raise ModelError(f"its LSTM gave no forecast: {backbone}")
+    predictions, notes = _surviving(outcomes)
+    members = {name: columns_of(prediction.table) for name, prediction in predictions.items()}
+    stamps = pd.DatetimeIndex(next(iter(predictions.values())).table.index)
+    columns = (
+        _around_the_backbone(members, weights, stamps, calm.place) if backbone else _combined(members, weights, calm)
+    )
+    for name, own in members.items():
+        columns = (
+            {part: kw for part, kw in own.items() if part.startswith(PART)} | {PART + name: own[FORECAST]} | columns
+        )
+    return Prediction(table_of(columns, stamps), (*notes, *(backbone.notes if backbone else ())))
 
 
 def _surviving(outcomes: Mapping[str, T | ModelError]) -> tuple[dict[str, T], tuple[str, ...]]:
@@ -120,29 +136,35 @@ def _surviving(outcomes: Mapping[str, T | ModelError]) -> tuple[dict[str, T], tu
 
 
 def _around_the_backbone(
-    tables: Mapping[str, pd.DataFrame], weights: Mapping[str, float], place: Place
-) -> pd.DataFrame:
+    members: Mapping[str, Columns], weights: Mapping[str, float], stamps: pd.DatetimeIndex, place: Place
+) -> Columns:
     """The weighted mean, with the backbone's quantiles moved onto it. On a holiday they also keep what they held."""
-    backbone = tables[BACKBONE]
-    dates = place.clock(pd.DatetimeIndex(backbone.index)).date
-    holiday = np.isin(special_days(dates, place), ("holiday", "de facto", "half day")) & ~is_open_day(dates, place)
-    shares = [weights[name] * np.where(holiday & (name == BACKBONE), ON_HOLIDAYS, 1) for name in tables]
-    mean_kw = np.average([table[FORECAST] for table in tables.values()], axis=0, weights=shares)
-    shift_kw, side = (mean_kw - backbone[FORECAST].to_numpy())[:, None], np.sign(np.arange(len(QUANTILES)) - MEDIAN)
-    levels = backbone[list(QUANTILES)] + np.where(holiday[:, None] & (shift_kw * side < 0), 0, shift_kw)
-    return levels.assign(**{FORECAST: mean_kw, SPREAD: backbone[SPREAD].to_numpy()})
+    backbone, (dates, day) = members[BACKBONE], place.dates(stamps)
+    holiday = (np.isin(special_days(dates, place), ("holiday", "de facto", "half day")) & ~is_open_day(dates, place))[
+        day
+    ]
+    shares = [weights[name] * np.where(holiday & (name == BACKBONE), ON_HOLIDAYS, 1) for name in members]
+    mean_kw = np.average([own[FORECAST] for own in members.values()], axis=0, weights=shares)
+    shift_kw = mean_kw - backbone[FORECAST]
+    levels = {
+        name: backbone[name] + np.where(holiday & (shift_kw * (n - MEDIAN) < 0), 0, shift_kw)
+        for n, name in enumerate(QUANTILES)
+    }
+    return levels | {FORECAST: mean_kw, SPREAD: backbone[SPREAD]}
 
 
-def _combined(tables: Mapping[str, pd.DataFrame], weights: Mapping[str, float], known: History) -> pd.DataFrame:
+def _combined(members: Mapping[str, Columns], weights: Mapping[str, float], known: History) -> Columns:
     """The weighted mean. Its spread is the process's own, plus the members' disagreement over a few hours."""
-    shares = np.array([weights[name] for name in tables])
-    members_kw = np.array([table[FORECAST] for table in tables.values()])
+    shares = np.array([weights[name] for name in members])
+    members_kw = np.array([own[FORECAST] for own in members.values()])
     mean_kw = shares @ members_kw / shares.sum()
     apart_kw = np.sqrt(shares @ (members_kw - mean_kw) ** 2 / shares.sum())
     usual_kw = 0.05 * (np.abs(mean_kw) + (known.load_kw.abs().mean() or 1))
-    own_kw = next((table[SPREAD].to_numpy() for table in tables.values() if SPREAD in table), usual_kw)
-    spread_kw = own_kw + DISAGREEMENT_WEIGHT * uniform_filter1d(apart_kw, known.steps_per_day // 8)
-    return pd.DataFrame({FORECAST: mean_kw, SPREAD: spread_kw}, index=next(iter(tables.values())).index)
+    own_kw = next((own[SPREAD] for own in members.values() if SPREAD in own), usual_kw)
+    return {
+        FORECAST: mean_kw,
+        SPREAD: own_kw + DISAGREEMENT_WEIGHT * uniform_filter1d(apart_kw, known.steps_per_day // 8),
+    }
 
 
 def _weights(rehearsed: Mapping[str, Mapping[int, pd.DataFrame]], history: History) -> dict[str, float]:

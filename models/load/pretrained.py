@@ -3,30 +3,33 @@
 the LSTM, today and as on each of the last days -> the ARX model of its residuals -> quantiles by its recent misses
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pydantic import Field, PrivateAttr
 
 from ...errors import ModelError
-from ...series.columns import FORECAST, FORESEEN, PART, QUANTILES, SPREAD, Floats
-from ...series.days import Days, by_day, positions
-from ...series.history import History
+from ...series.columns import FORECAST, FORESEEN, PART, QUANTILES, SPREAD, Floats, table_of
+from ...series.days import by_day, positions
+from ...series.grid import seconds
+from ...series.history import DAY, History
 from ...stages import stage
 from ..network import calibration, residuals
-from ..network.replays import Replays, replay
+from ..network.replays import Question, Replays, replay
 from ..network.weights import SHIPPED, Weights, shipped
-from ..protocol import ERRORS, Fitted, ModelOptions, Prediction, Training
+from ..protocol import ERRORS, Asked, Fitted, InBatches, Prediction, Training
 from ..uncertainty.rehearsal import packed
 
-# How far back the network is run again: to identify the ARX model and the bounds, and each day for the quantiles.
+# How far back the network is run again: for the ARX model and the bounds, and at most each day for the quantiles.
 REHEARSED_DAYS, RECENT_DAYS = 21, 14
 FEW_DAYS = 6.5
 
 
-class WithNetwork(ModelOptions):
+class WithNetwork(InBatches):
     """The options of a model that runs the network."""
 
     weights: str = Field(SHIPPED, min_length=1, description="the LSTM's: the shipped ones, or a name from `pretrain`")
@@ -55,52 +58,81 @@ class WithNetwork(ModelOptions):
 class Pretrained(WithNetwork):
     residual_arx: bool = Field(False, description="correct the LSTM by an ARX model of its residuals")
 
-    def fit(self, training: Training) -> Fitted:
-        history, schedule = training.history, training.schedule
-        days, place, day = by_day(history), history.place, history.place.day(history.end)
-        instants = [schedule.load_until(day, place), schedule.origin(day, place, history.step)]
-        load_end, origin = positions(pd.DatetimeIndex(instants), days.first, place, history.step).tolist()
-        # Whole days of lead, as the bounds are learnt by the day ahead.
-        end = origin + schedule.horizon_days * days.slots
-        earlier_days = REHEARSED_DAYS + schedule.horizon_days - 1
-        replays = self._run(replace(days, origin=origin), min(load_end, origin), end, earlier_days, origin)
-        arx = {"arx": _identified(replays)} if self.residual_arx else {}
-        replays = calibration.calibrated(residuals.corrected(replays, arx["arx"]) if arx else replays)
-        errors = _errors(replays, history, origin, end)
-        return Fitted(arx, parts={ERRORS: packed(errors)})
+    def fit_all(self, trainings: Sequence[Training]) -> list[Fitted]:
+        questions = [_rehearsal(training) for training in trainings]
+        rehearsed, fits = self._run(questions), []
+        models = _identified(rehearsed) if self.residual_arx else [None] * len(rehearsed)
+        for training, question, replays, arx in zip(trainings, questions, rehearsed, models, strict=True):
+            replays = replays if arx is None else residuals.corrected(replays, arx)
+            misses, history = calibration.tally(replays), training.history
+            errors = _errors(calibration.calibrated(replays, misses), history, question.days.origin, question.end)
+            facts = {"misses": list(misses), "until": _newest(history)}
+            fits.append(Fitted({} if arx is None else {"arx": arx}, facts, {ERRORS: packed(errors)}))
+        return fits
 
-    def predict(self, fitted: Fitted, history: History, future: pd.DataFrame) -> Prediction:
-        days = by_day(history, future)
-        if not len(known := np.flatnonzero(np.isfinite(days.load_kw.ravel()[: days.origin]))):
-            raise ModelError("there is no reliable reading to learn from")
-        told = days.rows[future[FORESEEN].to_numpy()] if FORESEEN in future else days.rows[:0]
-        load_end, end, weather_end = (
-            int(last) + 1 for last in (known[-1], days.rows.max(), told.max(initial=days.origin - 1))
-        )
-        horizon_days = len(days.load_kw) - days.today
-        plain = self._run(days, load_end, end, RECENT_DAYS + horizon_days - 1, weather_end)
-        replays = calibration.calibrated(
-            residuals.corrected(plain, fitted.arrays["arx"]) if self.residual_arx else plain
-        )
-        rows = days.rows - replays.positions[-1, 0]
+    def predict_all(self, asked: Sequence[Asked]) -> list[Prediction]:
+        questions = [_question(*arguments) for arguments in asked]
+        return [
+            self._prediction(*arguments, question.days.rows, replays)
+            for arguments, question, replays in zip(asked, questions, self._run(questions), strict=True)
+        ]
+
+    def _prediction(
+        self, fitted: Fitted, history: History, future: pd.DataFrame, where: NDArray[np.intp], plain: Replays
+    ) -> Prediction:
+        replays = residuals.corrected(plain, fitted.arrays["arx"]) if self.residual_arx else plain
+        misses = calibration.tally(replays, fitted.facts["misses"], _days_since(fitted, history))
+        replays, rows = calibration.calibrated(replays, misses), where - replays.positions[-1, 0]
         lstm_kw, median_kw = plain.median_kw[-1, rows], replays.median_kw[-1, rows]
-        table = pd.DataFrame(median_kw[:, None] + replays.reach_kw[-1, rows], future.index, list(QUANTILES))
-        parts = {f"{PART}lstm": lstm_kw, f"{PART}arx": median_kw - lstm_kw} if self.residual_arx else {}
+        columns = dict(zip(QUANTILES, median_kw + replays.reach_kw[-1, rows].T, strict=True))
+        columns |= {FORECAST: median_kw, SPREAD: replays.spread_kw[-1, rows]}
+        columns |= {f"{PART}lstm": lstm_kw, f"{PART}arx": median_kw - lstm_kw} if self.residual_arx else {}
         few = [f"there are only {history.reliable_days:.1f} days of history"] * (history.reliable_days < FEW_DAYS)
-        return Prediction(
-            table.assign(**{FORECAST: median_kw, SPREAD: replays.spread_kw[-1, rows]}, **parts), tuple(few)
-        )
+        return Prediction(table_of(columns, future.index), tuple(few))
 
     @stage("run-lstm", "Running the LSTM")
-    def _run(self, days: Days, load_end: int, end: int, earlier_days: int, weather_end: int) -> Replays:
+    def _run(self, questions: Sequence[Question]) -> list[Replays]:
         if self._own is None and self.weights != SHIPPED:
             raise ModelError(f"the weights '{self.weights}' were not loaded")
-        return replay(self._own or shipped(), days, load_end, end, earlier_days, weather_end)
+        return replay(self._own or shipped(), questions)
+
+
+def _rehearsal(training: Training) -> Question:
+    history, schedule = training.history, training.schedule
+    days, place, day = by_day(history), history.place, history.place.day(history.end)
+    instants = [schedule.load_until(day, place), schedule.origin(day, place, history.step)]
+    load_end, origin = positions(pd.DatetimeIndex(instants), days.first, place, history.step).tolist()
+    # Whole days of lead, as the bounds are learnt by the day ahead.
+    end, earlier_days = origin + schedule.horizon_days * days.slots, REHEARSED_DAYS + schedule.horizon_days - 1
+    return Question(replace(days, origin=origin), min(load_end, origin), end, earlier_days, origin)
+
+
+def _question(fitted: Fitted, history: History, future: pd.DataFrame) -> Question:
+    """Of the earlier days, only those are replayed that reach into the time since the fit."""
+    days = by_day(history, future)
+    if not len(known := np.flatnonzero(np.isfinite(days.load_kw.ravel()[: days.origin]))):
+        raise ModelError("there is no reliable reading to learn from")
+    told = days.rows[future[FORESEEN].to_numpy()] if FORESEEN in future else days.rows[:0]
+    load_end, end, weather_end = (
+        int(last) + 1 for last in (known[-1], days.rows.max(), told.max(initial=days.origin - 1))
+    )
+    horizon_days = max(len(days.load_kw) - days.today, 2)
+    earlier_days = min(round(_days_since(fitted, history)), RECENT_DAYS) + horizon_days - 1
+    return Question(days, load_end, end, earlier_days, weather_end)
+
+
+def _newest(history: History) -> float:
+    """The stamp of the last reliable reading, in seconds."""
+    return float(seconds(history.stamps)[np.isfinite(history.load_kw.to_numpy())].max(initial=0))
+
+
+def _days_since(fitted: Fitted, history: History) -> float:
+    return float(max(_newest(history) - fitted.facts["until"], 0) / DAY.total_seconds())
 
 
 @stage("identify-residual-arx", "Identifying the ARX model of the residuals")
-def _identified(replays: Replays) -> Floats:
-    return residuals.identify(replays)
+def _identified(rehearsed: Sequence[Replays]) -> Sequence[Floats | None]:
+    return [residuals.identify(replays) for replays in rehearsed]
 
 
 def _errors(replays: Replays, history: History, origin: int, end: int) -> pd.DataFrame:

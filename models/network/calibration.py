@@ -1,6 +1,8 @@
 """The network's quantiles, widened or narrowed by how it has missed at this site in the last days."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,22 +15,29 @@ PRIOR_DAYS = 4
 USUAL_MISS, MAX_MISS = 0.45, 3
 
 
-def factor(replays: Replays) -> float:
-    error_kw = replays.actual_kw - replays.median_kw
-    misses = (
-        np.abs(error_kw) / (np.where(error_kw > 0, replays.reach_kw[..., -1], -replays.reach_kw[..., 0]) + 1e-12)
-    ).clip(0, MAX_MISS)
-    if not (known := np.isfinite(misses)).any():
-        return 1.0
-    positions = replays.positions[known]
+class Tally(NamedTuple):
+    """The misses up to the newest reading, each weighted by its age: their sum, and that of the weights, in days."""
+
+    misses: float = 0.0
+    days: float = 0.0
+
+    @property
+    def factor(self) -> float:
+        return (self.misses / USUAL_MISS + PRIOR_DAYS) / (self.days + PRIOR_DAYS)
+
+
+def tally(replays: Replays, earlier: Sequence[float] = (0, 0), days_since: float = np.inf) -> Tally:
+    """The `earlier` tally stands for all but the last days, so that those need not be replayed again."""
+    error_kw, positions = replays.actual_kw - replays.median_kw, replays.positions
+    reach_kw = np.where(error_kw > 0, replays.reach_kw[..., -1], -replays.reach_kw[..., 0]) + 1e-12
+    known = np.isfinite(error_kw)
+    age = (positions[known].max(initial=0) - positions) / replays.slots
+    known &= age < days_since - 1e-9
     # An interval that several replays have forecast counts once.
-    weights = (
-        np.exp((positions - replays.positions[-1, replays.start]) / (MEMORY_DAYS * replays.slots))
-        / np.bincount(positions)[positions]
-    )
-    prior = PRIOR_DAYS * replays.slots
-    return float((weights @ misses[known] / USUAL_MISS + prior) / (weights.sum() + prior))
+    weights = np.exp(-age[known] / MEMORY_DAYS) / np.bincount(positions[known])[positions[known]] / replays.slots
+    misses, kept = (np.abs(error_kw) / reach_kw).clip(0, MAX_MISS)[known], np.exp(-days_since / MEMORY_DAYS)
+    return Tally(float(weights @ misses + kept * earlier[0]), float(weights.sum() + kept * earlier[1]))
 
 
-def calibrated(replays: Replays) -> Replays:
-    return replace(replays, reach_kw=replays.reach_kw * factor(replays))
+def calibrated(replays: Replays, misses: Tally) -> Replays:
+    return replace(replays, reach_kw=replays.reach_kw * misses.factor)

@@ -6,9 +6,10 @@
 Users' stores hold weights for these layers, so a change of their shapes or inputs needs a way to run the old ones.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -27,6 +28,7 @@ STEP_HOURS, STEP_UNITS = 3, 96
 AHEAD_SIZE, PAST_SIZE, HOUR_SIZE, CONTEXT_SIZE = 5 + 7 + CALENDAR_COLUMNS - 1, 2 * HOURS + 5, 5 * CURVES + 14, 5
 CORRECTIONS = 6
 LAG_HOURS = 4
+WINDOWS_PER_PASS = 32
 
 
 class Network(nn.Module):
@@ -162,7 +164,23 @@ def _ready(weights: Weights) -> Network:
     return network_with(weights.arrays)
 
 
-def quantiles_by(weights: Weights, windows: Windows) -> Floats:
+def quantiles_by(weights: Weights, sites: Sequence[Windows]) -> list[Floats]:
+    """The windows of all sites that reach equally far ahead go through together."""
     torch.set_num_threads(1)
-    with torch.no_grad():
-        return _ready(weights)(windows).numpy()
+    found: dict[int, Floats] = {}
+    for days in {windows.load.shape[1] for windows in sites}:
+        alike = {n: windows for n, windows in enumerate(sites) if windows.load.shape[1] == days}
+        columns = [
+            np.concatenate(arrays) for arrays in zip(*(vars(own).values() for own in alike.values()), strict=True)
+        ]
+        ends = np.cumsum([len(windows.load) for windows in alike.values()])
+        # The last pass is filled up, as the order of torch's sums depends on the size of a pass.
+        passes = np.arange(-(-ends[-1] // WINDOWS_PER_PASS) * WINDOWS_PER_PASS).clip(max=ends[-1] - 1)
+        network = _ready(weights)
+        with torch.inference_mode():
+            levels = [
+                network(Windows(*(values[rows] for values in columns))).numpy()
+                for rows in passes.reshape(-1, WINDOWS_PER_PASS)
+            ]
+        found.update(zip(alike, np.split(np.concatenate(levels), ends), strict=False))
+    return [found[n] for n in range(len(sites))]

@@ -1,19 +1,19 @@
 """The network's forecasts from one issue time and from the same time on earlier days, at the meter's own step."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
-from scipy.stats import t as student
 
 from ...series.calendar import Flags
 from ...series.columns import MEDIAN, QUANTILES, Floats
 from ...series.day_kinds import day_kinds
 from ...series.days import HOURS, Days
 from ..load.profile import DETAIL_DAYS, day_weights, weighted, within_hours_kw
-from ..uncertainty.quantiles import DEGREES_OF_FREEDOM
-from .inputs import Timeline, timeline_of
+from ..uncertainty.quantiles import HEAVY_TAILED
+from .inputs import Timeline, Windows, timeline_of
 from .weights import Weights
 
 KEPT_GAP_DAYS = 5
@@ -40,13 +40,30 @@ class Replays:
         return np.asarray((self.reach_kw[..., -1] - self.reach_kw[..., 0]) / 4 + 1e-12)
 
 
-def replay(weights: Weights, days: Days, load_end: int, end: int, earlier_days: int, weather_end: int) -> Replays:
+@dataclass(frozen=True)
+class Question:
     """The latest replay knows the load before the position `load_end` and the temperature before `weather_end`.
 
-    It reaches to `end`. The earlier ones know no weather beyond their issue time.
+    It reaches to `end`. The `earlier_days` know no weather beyond their issue time.
     """
+
+    days: Days
+    load_end: int
+    end: int
+    earlier_days: int
+    weather_end: int
+
+
+def replay(weights: Weights, questions: Sequence[Question]) -> list[Replays]:
     from .layers import quantiles_by  # Only now, as torch takes seconds to import.
 
+    windows, finishes = zip(*map(_prepared, questions), strict=True)
+    return [finish(levels_kw) for finish, levels_kw in zip(finishes, quantiles_by(weights, windows), strict=True)]
+
+
+def _prepared(question: Question) -> tuple[Windows, Callable[[Floats], Replays]]:
+    """What the network is to read, and how its answer is brought back to the meter's step."""
+    days, load_end = question.days, question.load_end
     hourly, per_hour = days.hourly(), days.slots // HOURS
     source = _closed_up(np.asarray(np.isfinite(hourly.load_kw).any(axis=1)), days.today)
     whole = timeline_of(hourly)
@@ -57,27 +74,30 @@ def replay(weights: Weights, days: Days, load_end: int, end: int, earlier_days: 
     timeline = Timeline(by_hour[0], by_hour[1], whole.calendar[np.where(source >= 0, source, source % 7)])
     if len(last_day := np.flatnonzero(source == (load_end - 1) // days.slots)):
         load_end += int(last_day[0] - source[last_day[0]]) * days.slots
-    back = np.append(_hours_back(timeline.load, load_end // per_hour)[-earlier_days:], 0)
+    back = np.append(_hours_back(timeline.load, load_end // per_hour)[-question.earlier_days :], 0)
     load_ends = load_end // per_hour - back
-    weather_ends = np.where(back, days.origin // per_hour - back, weather_end // per_hour)
-    days_ahead = max(-(-end // days.slots) - load_end // days.slots, 2)
-    levels_kw = quantiles_by(weights, timeline.windows(load_ends, weather_ends, days_ahead))
-    levels_kw = levels_kw.reshape(len(back), -1, len(QUANTILES))
+    weather_ends = np.where(back, days.origin // per_hour - back, question.weather_end // per_hour)
+    days_ahead = max(-(-question.end // days.slots) - load_end // days.slots, 2)
 
     slot, start = np.arange(days_ahead * days.slots), load_end % days.slots
     positions = (load_ends // HOURS * days.slots)[:, None] + slot
     inside = positions.clip(max=days.load_kw.size - 1)
     actual_kw = np.where((positions == inside) & (slot >= start), load_kw.ravel()[inside], np.nan)
-    # The network was not asked about the hours that it was given, so the first that it forecast stands for them.
-    hour = ((slot + 0.5) / per_hour - 0.5).clip(start // per_hour, levels_kw.shape[1] - 1)
-    before_kw, after_kw = (levels_kw[:, side(hour).astype(int)] for side in (np.floor, np.ceil))
-    levels_kw = before_kw + (hour % 1)[:, None] * (after_kw - before_kw)
-    median_kw, reach_kw = levels_kw[..., MEDIAN], levels_kw - levels_kw[..., MEDIAN, None]
-    if per_hour > 1:
-        detail_kw, noise_kw = (values[source.clip(0)].ravel()[inside] for values in _within_the_hour(days))
-        noise_kw = noise_kw[..., None] * student.ppf(list(QUANTILES.values()), DEGREES_OF_FREEDOM)
-        median_kw, reach_kw = median_kw + detail_kw, np.sign(reach_kw) * np.hypot(reach_kw, noise_kw)
-    return Replays(days.slots, positions, start, median_kw, reach_kw, actual_kw)
+
+    def finish(levels_kw: Floats) -> Replays:
+        levels_kw = levels_kw.reshape(len(back), -1, len(QUANTILES))
+        # The network was not asked about the hours that it was given, so the first that it forecast stands for them.
+        hour = ((slot + 0.5) / per_hour - 0.5).clip(start // per_hour, levels_kw.shape[1] - 1)
+        before_kw, after_kw = (levels_kw[:, side(hour).astype(int)] for side in (np.floor, np.ceil))
+        levels_kw = before_kw + (hour % 1)[:, None] * (after_kw - before_kw)
+        median_kw, reach_kw = levels_kw[..., MEDIAN], levels_kw - levels_kw[..., MEDIAN, None]
+        if per_hour > 1:
+            detail_kw, noise_kw = (values[source.clip(0)].ravel()[inside] for values in _within_the_hour(days))
+            noise_kw = noise_kw[..., None] * HEAVY_TAILED
+            median_kw, reach_kw = median_kw + detail_kw, np.sign(reach_kw) * np.hypot(reach_kw, noise_kw)
+        return Replays(days.slots, positions, start, median_kw, reach_kw, actual_kw)
+
+    return timeline.windows(load_ends, weather_ends, days_ahead), finish
 
 
 def _closed_up(has_load: Flags, today: int) -> NDArray[np.intp]:

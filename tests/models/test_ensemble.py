@@ -144,7 +144,7 @@ def test_a_member_that_fails_is_left_out_and_noted(step, monkeypatch):
     ("step", "note"), [("fit", "the member pretrained is left out"), ("predict", "profile is used instead")]
 )
 def test_without_its_lstm_the_default_still_forecasts_and_says_so(step, note, monkeypatch):
-    monkeypatch.setattr(Pretrained, step, lambda *arguments: 1 / 0)
+    monkeypatch.setattr(Pretrained, f"{step}_all", lambda *arguments: 1 / 0)
     found = forecast(office().table, MONDAY, **ITALY | {"bounds": "compact"})
     assert found.notna().all(axis=None) and note in found.fallback.iloc[0]
 

@@ -34,6 +34,10 @@ def replays_with(errors_kw):
     return Replays(24, positions, 0, np.zeros(positions.shape), np.broadcast_to(SHAPE, (count, 48, 7)), actual_kw)
 
 
+def factor(errors_kw):
+    return calibration.tally(replays_with(errors_kw)).factor
+
+
 @pytest.mark.parametrize("schedule", [Schedule(time(1, 30)), Schedule(time(10), 3, 34)], ids=["prompt", "late"])
 def test_a_rehearsed_day_is_what_that_day_would_have_given(schedule):
     history, model, day = office(days_before=30), model_named("pretrained"), MONDAY - timedelta(5)
@@ -104,12 +108,31 @@ def test_yesterdays_misses_widen_the_quantiles_and_bounds_before_the_next_traini
 
 @pytest.mark.parametrize(("size", "low", "high"), [(1, 0.95, 1.15), (2, 1.5, 2), (0.3, 0.45, 0.65)])
 def test_the_quantiles_move_towards_the_size_of_the_misses(size, low, high):
-    assert low < calibration.factor(replays_with(size * np.random.default_rng(0).standard_t(4, 14 * 24))) < high
+    assert low < factor(size * np.random.default_rng(0).standard_t(4, 14 * 24)) < high
 
 
 def test_an_old_miss_counts_less_than_a_new_one():
     errors_kw = np.random.default_rng(0).standard_t(4, 14 * 24) * np.repeat([3, 1], [72, 264])
-    assert calibration.factor(replays_with(errors_kw)) < 0.8 * calibration.factor(replays_with(errors_kw[::-1]))
+    assert factor(errors_kw) < 0.8 * factor(errors_kw[::-1])
+
+
+def test_a_tally_that_is_carried_on_is_that_of_all_the_days():
+    errors_kw = np.random.default_rng(0).standard_t(4, 14 * 24)
+    earlier = calibration.tally(replays_with(errors_kw[: 11 * 24]))
+    carried = calibration.tally(replays_with(errors_kw[9 * 24 :]), earlier, days_since=3)
+    assert carried == pytest.approx(calibration.tally(replays_with(errors_kw)))
+
+
+def test_a_site_gets_the_same_numbers_in_any_batch():
+    model, offices = model_named("ensemble"), [office(seed=n, minutes=(60, 30)[n % 2]) for n in range(9)]
+    fits = model.fit_all([Training(window(history)) for history in offices])
+    asked = [
+        (fit, *known_on(own, MONDAY + timedelta(n % 7))[:2])
+        for n, (fit, own) in enumerate(zip(fits, offices, strict=True))
+    ]
+    for n, together in list(enumerate(model.predict_all(asked)))[::4]:
+        alone = model.predict(model.fit(Training(window(offices[n]))), *asked[n][1:])
+        pd.testing.assert_frame_equal(together.table, alone.table, rtol=1e-6)
 
 
 def test_the_arx_model_corrects_an_error_that_recurs_and_leaves_noise_alone():
