@@ -1,16 +1,17 @@
 """Set Membership bounds around each forecast."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from datetime import timedelta
+from functools import partial
 
 import pandas as pd
 
 from ..errors import ModelError
-from ..models.protocol import Fitted, attempt_with, predicted_by
+from ..models.protocol import Fitted, attempt_all, attempt_with, predicted_by
 from ..models.uncertainty import bounds as membership
 from ..models.uncertainty.predictors import ORDER
 from ..models.weather.methods import forecast_weather
+from ..series.columns import columns_of, table_of
 from ..series.history import grid
 from ..stages import stage
 from .cases import Case, FitKey, Fits
@@ -30,18 +31,24 @@ def bounds(predictions: Predictions, errors: Errors, fits: Fits) -> tuple[Column
             noise[key] = attempt_with(errors[case.fit_key], membership.noise_bounds, case.training, case.bounds)
         is_started = isinstance(solved := noise[key], Fitted) and membership.start_from_errors(solved)
         previous = attempt_with(fits[case.fit_key], _yesterdays_forecast, case) if is_started else None
-        alike[key][case] = case.history, table.join(case.future), None if isinstance(previous, ModelError) else previous
+        alike[key][case] = (
+            case.history,
+            _beside(table, case.future),
+            None if isinstance(previous, ModelError) else previous,
+        )
     for key, days in alike.items():
-        limits.update(zip(days, _together(noise[key], list(days.values())), strict=True))
+        solved = noise[key]
+        found = (
+            [solved] * len(days)
+            if isinstance(solved, ModelError)
+            else attempt_all(partial(membership.bounds, solved), list(days.values()))
+        )
+        limits.update(zip(days, found, strict=True))
     return limits, noise
 
 
-def _together(noise: Fitted | ModelError, days: Sequence[membership.ToBound]) -> Sequence[pd.DataFrame | ModelError]:
-    """One day's failure does not cost the others their bounds."""
-    found = attempt_with(noise, membership.bounds, days)
-    if not isinstance(found, ModelError):
-        return found
-    return [found] if len(days) == 1 else [_together(noise, [day])[0] for day in days]
+def _beside(table: pd.DataFrame, future: pd.DataFrame) -> pd.DataFrame:
+    return table_of(columns_of(table) | columns_of(future), table.index)
 
 
 def _yesterdays_forecast(fitted: Fitted, case: Case) -> pd.DataFrame | None:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import ModelError
-from ...series.columns import FORECAST, SPREAD, Floats
-from ...series.days import HOURS
+from ...series.columns import FORECAST, SPREAD, Floats, columns_of, table_of
+from ...series.days import HOURS, positions
 from ...series.history import DAY, History, Place, grid
+from ...series.windows import ANY_MONDAY
 from ..protocol import Fitted, Training
 from ..solvers.linear_programs import extremes, minimax, orthonormalised
 from .predictors import ORDER, Predictor, Regressor, determined, of_the_paper, to_intersect
@@ -26,6 +27,8 @@ ToBound = tuple[History, pd.DataFrame, pd.DataFrame | None]
 
 For a model that gives its SPREAD, the noise bound follows that envelope and several predictors are intersected.
 """
+Questions = list[tuple[np.ndarray, Floats]]
+"""For each predictor, the steps of a forecast that it bounds, and their regressors."""
 
 
 def _week_share(stamps: pd.DatetimeIndex, place: Place) -> Floats:
@@ -82,7 +85,17 @@ def noise_bounds(errors: pd.DataFrame, training: Training, regressor: Regressor)
         "first": np.concatenate(first),
         "ends": np.cumsum(list(map(len, first))),
     }
-    return Fitted({**window, **solved}, {"predictors": [astuple(predictor) for predictor in predictors]})
+    found = Fitted({**window, **solved}, {"predictors": [astuple(predictor) for predictor in predictors]})
+    if not all(predictor.is_daily for predictor in predictors):
+        return found
+    # Then each day's programs would be the same, and are solved once for all.
+    share, step = np.tile(np.arange(steps) / (7 * steps), days), np.arange(days * steps)
+    asked = [
+        (own, predictor.regressors(np.zeros((steps, 0)), np.zeros((len(step), 0)), share, own))
+        for predictor in predictors
+        for own in [step[step // steps == predictor.day]]
+    ]
+    return Fitted({"reach": _reaches(found, [asked], [len(step)])[0].reshape(days, steps, 2)}, {"predictors": []})
 
 
 def start_from_errors(noise: Fitted) -> bool:
@@ -100,8 +113,7 @@ def _start(history: History, previous: pd.DataFrame | None, scale: float) -> Flo
 
 def _questions(
     noise: Fitted, predictors: Sequence[Predictor], history: History, table: pd.DataFrame, previous: pd.DataFrame | None
-) -> list[tuple[np.ndarray, Floats]]:
-    """For each predictor, the steps of this forecast that it bounds, and their regressors."""
+) -> Questions:
     window, steps = noise.arrays, np.arange(len(table))
     start = _start(history, previous, float(window["scale"]))
     weather = (table[history.variables].to_numpy(float) - window["weather_mean"]) / window["weather_spread"]
@@ -117,28 +129,39 @@ def _questions(
     return found
 
 
-def bounds(noise: Fitted, days: Sequence[ToBound]) -> list[pd.DataFrame]:
-    """`lower_kw` and `upper_kw` for each forecast. The days share each predictor's linear program."""
-    predictors = [Predictor(*fields) for fields in noise.facts["predictors"]]
-    questions, firsts = (
-        [_questions(noise, predictors, *day) for day in days],
-        np.split(noise.arrays["first"], noise.arrays["ends"]),
-    )
-    # How far the error may lie below zero, and how far above.
-    reaches = [np.full((len(table), 2), np.inf) for _, table, _ in days]
-    for n, (predictor, epsilon) in enumerate(zip(predictors, noise.arrays["noise"], strict=True)):
+def _reaches(noise: Fitted, questions: Sequence[Questions], lengths: Sequence[int]) -> list[Floats]:
+    """For each step of each forecast, how far the error may lie below zero, and how far above."""
+    firsts = np.split(noise.arrays["first"], noise.arrays["ends"])
+    reaches = [np.full((length, 2), np.inf) for length in lengths]
+    for n, (fields, epsilon) in enumerate(zip(noise.facts["predictors"], noise.arrays["noise"], strict=True)):
         steps, regressors = zip(*(of_day[n] for of_day in questions), strict=True)
         if not sum(map(len, steps)):
             continue
         different, which = np.unique(np.concatenate(regressors).round(12), axis=0, return_inverse=True)
-        outward = extremes(orthonormalised(*predictor.rows(noise.arrays)), epsilon, firsts[n], different)[which] * [
-            -1,
-            1,
-        ]
+        # In the order of time, each program starts from a basis that is nearly its own.
+        order = np.argsort(np.unique(which, return_index=True)[1])
+        regression = orthonormalised(*Predictor(*fields).rows(noise.arrays))
+        outward = extremes(regression, epsilon, firsts[n], different[order])[np.argsort(order)][which] * [-1, 1]
         sides = np.split(outward + (GAMMA - 1) * np.abs(outward) + epsilon, np.cumsum(list(map(len, steps))))
         for reach, own, side in zip(reaches, steps, sides, strict=False):
             reach[own] = np.minimum(reach[own], side)
-    return [_around(*day[:2], reach.clip(0) * noise.arrays["scale"]) for day, reach in zip(days, reaches, strict=True)]
+    return [reach.clip(0) * noise.arrays["scale"] for reach in reaches]
+
+
+def _looked_up(reach: Floats, history: History, table: pd.DataFrame) -> Floats:
+    days, steps, _ = reach.shape
+    slot = positions(pd.DatetimeIndex(table.index), ANY_MONDAY, history.place, history.step) % steps
+    return np.asarray(reach[(np.arange(len(table)) // steps).clip(0, days - 1), slot])
+
+
+def bounds(noise: Fitted, days: Sequence[ToBound]) -> list[pd.DataFrame]:
+    """`lower_kw` and `upper_kw` for each forecast. The days share each predictor's linear program."""
+    if "reach" in noise.arrays:
+        reaches = [_looked_up(noise.arrays["reach"], history, table) for history, table, _ in days]
+    else:
+        predictors = [Predictor(*fields) for fields in noise.facts["predictors"]]
+        reaches = _reaches(noise, [_questions(noise, predictors, *day) for day in days], [len(day[1]) for day in days])
+    return [_around(*day[:2], reach) for day, reach in zip(days, reaches, strict=True)]
 
 
 def _around(history: History, table: pd.DataFrame, reach: Floats) -> pd.DataFrame:
@@ -146,15 +169,18 @@ def _around(history: History, table: pd.DataFrame, reach: Floats) -> pd.DataFram
 
     An intersection need not be, and may stop at zero.
     """
-    forecast_kw, floor_kw = table[FORECAST], -np.inf
-    if SPREAD in table:
-        below_kw, above_kw = reach.T * _envelope_kw(table)
-        floor_kw = -np.inf if history.load_kw.min() < 0 else 0
-        if "q95" in table:
+    columns, floor_kw = columns_of(table), -np.inf
+    forecast_kw = columns[FORECAST]
+    if SPREAD in columns:
+        below_kw, above_kw = reach.T * columns[SPREAD]
+        floor_kw = -np.inf if history.exports else 0
+        if "q95" in columns:
             below_kw, above_kw = (
-                reach_kw.clip(*np.outer(TIMES_THE_QUANTILES, (table[name] - forecast_kw).abs()))
+                reach_kw.clip(*np.outer(TIMES_THE_QUANTILES, np.abs(columns[name] - forecast_kw)))
                 for reach_kw, name in ((below_kw, "q05"), (above_kw, "q95"))
             )
     else:
         below_kw = above_kw = reach.max(axis=1)
-    return pd.DataFrame({"lower_kw": (forecast_kw - below_kw).clip(lower=floor_kw), "upper_kw": forecast_kw + above_kw})
+    return table_of(
+        {"lower_kw": (forecast_kw - below_kw).clip(floor_kw), "upper_kw": forecast_kw + above_kw}, table.index
+    )

@@ -33,6 +33,11 @@ class Predictor:
     weather_steps: int
     harmonics: Sequence[int]
 
+    @property
+    def is_daily(self) -> bool:
+        """Whether it depends on nothing but the time of day."""
+        return not (self.lead or self.weather_steps) and set(self.harmonics) <= set(DAILY_HARMONICS)
+
     def regressors(self, start: Floats, weather: Floats, week_share: Floats, targets: NDArray[np.intp]) -> Floats:
         """`start` has the errors for each target; `weather` and `week_share` run over all instants."""
         steps = (targets[:, None] - np.arange(self.weather_steps)).clip(0)

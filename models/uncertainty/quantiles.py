@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 from ...errors import ModelError
 from ...series.columns import FORECAST, QUANTILES, SPREAD, Floats
@@ -20,6 +20,7 @@ PRIOR_DAYS = 30
 DEGREES_OF_FREEDOM = 4
 UNUSUAL_FACTOR = 1.5
 LEVELS = np.array(list(QUANTILES.values()))
+HEAVY_TAILED = stdtrit(DEGREES_OF_FREEDOM, LEVELS)
 MIN_ERRORS_HOURS = 12
 
 
@@ -57,8 +58,7 @@ def calibrate(errors: pd.DataFrame, training: Training) -> Fitted:
 
     days = errors.origin.nunique()
     measured = np.quantile(relative / sizes[is_open.astype(int), hour.clip(0, hours[-1])], LEVELS)
-    heavy_tailed = student.ppf(LEVELS, DEGREES_OF_FREEDOM)
-    shape = (days * (measured - measured[len(LEVELS) // 2]) + PRIOR_DAYS * heavy_tailed) / (days + PRIOR_DAYS)
+    shape = (days * (measured - measured[len(LEVELS) // 2]) + PRIOR_DAYS * HEAVY_TAILED) / (days + PRIOR_DAYS)
     return Fitted({"sizes": sizes, "shape": shape * np.sqrt(1 + 1 / days)}, {"mean_kw": mean_kw})
 
 
@@ -73,5 +73,5 @@ def quantiles(calibration: Fitted, history: History, table: pd.DataFrame) -> pd.
     """They never cross, and are not negative unless the site has exported."""
     sizes_kw = _sizes_kw(calibration, history, table)
     levels_kw = table[FORECAST].to_numpy()[:, None] + sizes_kw[:, None] * calibration.arrays["shape"]
-    floor_kw = -np.inf if history.load_kw.min() < 0 else 0
+    floor_kw = -np.inf if history.exports else 0
     return pd.DataFrame(levels_kw.clip(floor_kw), index=table.index, columns=list(QUANTILES))
