@@ -1,9 +1,11 @@
 """A Gaussian process of hourly load, conditioned on all that is known at the issue time."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from ...errors import ModelError
@@ -14,6 +16,8 @@ from ...series.history import History
 from ..protocol import Fitted, ModelOptions, Prediction, Training
 from ..solvers.kalman import Term, posterior
 from .profile import weighted, with_detail
+
+Rows = NDArray[np.intp]
 
 # Each term's variance, and its memory in days. Only the ratios of the variances matter.
 KERNEL = {
@@ -39,6 +43,8 @@ PASSING_HOURS = 4
 THERMAL_LAG_HOURS = 3
 TEMPERATURE_WIDTH_C = 6
 USUAL_SHAPE_DAYS = 30
+# Of the days before these, only holidays and the like still tell something new.
+RECENT_DAYS = 42
 
 
 class GaussianProcess(ModelOptions):
@@ -62,10 +68,10 @@ def _curves(hours: float) -> Floats:
     return np.asarray((curves * np.sqrt(strengths))[:, ::-1])
 
 
-def _temperature_features(days: Days, occupied: Floats, openness: Floats) -> dict[str, Floats]:
+def _temperature_features(days: Days, used: Rows, occupied: Floats, openness: Floats) -> dict[str, Floats]:
     keep, measured = np.exp(-1 / THERMAL_LAG_HOURS), days.weather["temperature_c"]
     felt = (lfilter([1 - keep], [1, -keep], measured.ravel() - measured[0, 0]) + measured[0, 0]).reshape(measured.shape)
-    past = slice(max(days.today, 1))
+    felt, past = felt[used], slice(max(int(used.searchsorted(days.today)), 1))
     centres = np.linspace(felt.min(), felt.max(), int(np.ptp(felt) / TEMPERATURE_WIDTH_C) + 2)
     bumps = np.exp(-0.5 * ((felt[..., None] - centres) / TEMPERATURE_WIDTH_C) ** 2)
     excess = (felt - felt[past].mean(axis=0))[..., None] / 10
@@ -77,8 +83,9 @@ def _temperature_features(days: Days, occupied: Floats, openness: Floats) -> dic
     }
 
 
-def kernel(days: Days, kinds: Kinds, rise: Floats) -> list[Term]:
-    """`rise` is how far a usual open day lies above its night, by hour."""
+def kernel(days: Days, kinds: Kinds, rise: Floats, used: Rows) -> list[Term]:
+    """For the `used` days. `rise` is how far a usual open day lies above its night, by hour."""
+    kinds = replace(kinds, openness=kinds.openness[used], like=kinds.like[used], unusual=kinds.unusual[used])
     busy = (rise.clip(0) / max(rise.max(), 1e-6))[:, None]
     openness, always = kinds.openness[:, None, None], np.ones((len(kinds.like), HOURS, 1))
     shape, is_like = _curves(SHAPE_HOURS) * (0.3 + 0.7 * busy), kinds.like[:, None] == np.arange(7)
@@ -102,13 +109,23 @@ def kernel(days: Days, kinds: Kinds, rise: Floats) -> list[Term]:
         "noise": always * np.eye(HOURS),
     }
     if "temperature_c" in days.weather:
-        features |= _temperature_features(days, openness * busy, openness)
-    return [Term(values * np.sqrt(KERNEL[name][0]), KERNEL[name][1]) for name, values in features.items()]
+        features |= _temperature_features(days, used, openness * busy, openness)
+    return [
+        Term(np.multiply(values, np.sqrt(KERNEL[name][0]), dtype=np.float32), KERNEL[name][1])
+        for name, values in features.items()
+    ]
 
 
 def _usual_day(values: Floats, kinds: Kinds) -> Floats:
     recency = np.exp((np.arange(len(values)) - len(values)) / USUAL_SHAPE_DAYS)
     return bridged(weighted(recency * np.where(kinds.is_open & ~kinds.unusual, 1, 1e-6), values))
+
+
+def _telling_days(hourly: Days, kinds: Kinds) -> Rows:
+    has_load = np.isfinite(hourly.load_kw).any(axis=1)
+    from_the_end = has_load[::-1].cumsum()[::-1]
+    is_near = np.arange(len(has_load)) >= hourly.today - 1
+    return np.flatnonzero(has_load & ((from_the_end <= RECENT_DAYS) | kinds.unusual) | is_near)
 
 
 def forecast_kw(days: Days, kinds: Kinds) -> tuple[Floats, Floats]:
@@ -124,7 +141,9 @@ def forecast_kw(days: Days, kinds: Kinds) -> tuple[Floats, Floats]:
     # A site whose load is lowest at midday has solar panels, and its idle level is that of the hours around midnight.
     night = np.sort(usual)[:6].mean() if usual.argmin() not in range(9, 17) else np.delete(usual, range(5, 22)).mean()
     expected = night + kinds.openness[:, None] * kinds.afternoons(HOURS) * (usual - night)
-    mean, variance = posterior(kernel(hourly, kinds, usual - night), values - expected, hourly.today)
+    used, (mean, variance) = _telling_days(hourly, kinds), np.zeros((2, *values.shape))
+    terms, departures = kernel(hourly, kinds, usual - night, used), (values - expected)[used].astype(np.float32)
+    mean[used], variance[used] = posterior(terms, departures, int(used.searchsorted(hourly.today - 1)), used)
     root = (mean + expected).clip(0) / 2
     spread_kw = mean_kw * np.maximum(root, 0.2) * np.sqrt(np.maximum(variance, KERNEL["noise"][0]))
     return with_detail(days, kinds, mean_kw * root**2 - lift_kw), days.from_hourly(spread_kw)
