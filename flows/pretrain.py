@@ -10,10 +10,11 @@ from pydantic import Field
 from ..errors import UsageError
 from ..method.pretrain import Hours, split
 from ..models.network.weights import SHIPPED, shipped
-from ..tasks.common import Batch, progress, warn
+from ..tasks.common import Batch, chunks, progress, warn
 from ..tasks.plan import Plan
-from .session import SITES_PER_TRANSACTION, Outcome, Session, chunks, dayahead_flow
+from .session import Outcome, Session, dayahead_flow
 
+SITES_AT_ONCE = 25
 STEPS_PER_CHECKPOINT, MIN_CHECKPOINTS = 250, 10
 # The steps and the learning rate: of fine-tuning, and from scratch.
 FINE_TUNING, FROM_SCRATCH = (500, 0.0005), (24_000, 0.004)
@@ -58,7 +59,7 @@ def pretrain(
     held_out = _held_out(hold_out or [], list(selected))
     plans = session.ingest([Plan(site_name, site) for site_name, site in selected.items()])
     hours: dict[str, Hours] = {}
-    for some in chunks(plans, SITES_PER_TRANSACTION):
+    for some in chunks(plans, SITES_AT_ONCE):
         found, failures = histories(store, Batch((plan.name, plan.site) for plan in some), until)
         hours.update(found)
         outcome.failures += failures

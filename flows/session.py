@@ -3,11 +3,13 @@
 import json
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import date
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec
 
 from prefect import Flow, flow
 from prefect.runtime import deployment, flow_run
@@ -29,14 +31,12 @@ from ..tasks.plan import Plan
 from ..tasks.score import score
 from ..tasks.weather import client_for
 from .project import Project, current_project
+from .workers import Pool
 
 P = ParamSpec("P")
-T = TypeVar("T")
-SITES_PER_TRANSACTION = 25
+SITES_PER_INTAKE = 250
 
-
-def chunks(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
-    return (items[first : first + size] for first in range(0, len(items), size))
+_cleanup: ContextVar[ExitStack] = ContextVar("cleanup")
 
 
 @dataclass
@@ -78,6 +78,7 @@ class Session:
         self.project: Project = current_project(tolerant=deployment.id is not None)
         parameters = json.dumps(flow_run.parameters, default=str)
         self.run = Run(flow_run.flow_name, flow_run.id, flow_run.run_count, parameters, deployment.id is not None)
+        self.pool = Pool(self.project.workers, _cleanup.get())
         self.outcome = Outcome()
         self.sites: dict[str, Site] = {}
         self._weights: dict[str, Weights] = {}
@@ -129,15 +130,16 @@ class Session:
         self.sites |= {plan.name: plan.site for plan in plans}
         store, settings, service = self.project.store, self.project.settings, client_for(plans)
         warn_of_renaming(store, settings.sites, plans)
-        for some in chunks(plans, SITES_PER_TRANSACTION):
-            accepted, failures = ingest(store, self.run, settings.path.parent, service, Batch(some))
+        while some := Batch(plans[:SITES_PER_INTAKE]):
+            accepted, failures, taken = ingest(store, self.run, settings.path.parent, service, some, self.pool.spread)
+            plans = plans[taken:]
             served += accepted
             self.outcome.failures += failures
         return served
 
     def score(self, plans: Sequence[Plan]) -> None:
-        if plans:
-            self.outcome.scored += score(self.project.store, self.run, Batch((p.name, p.site) for p in plans))
+        if sites := Batch((plan.name, plan.site) for plan in plans):
+            self.outcome.scored += score(self.project.store, self.run, sites, self.pool.spread)
 
     def finish(self) -> Outcome:
         outcome = self.outcome
@@ -158,7 +160,9 @@ def dayahead_flow(name: str, run_name: Callable[[], str] | str) -> Callable[[Cal
         @wraps(function)
         def ending_plainly(*args: P.args, **kwargs: P.kwargs) -> Any:
             try:
-                return function(*args, **kwargs)
+                with ExitStack() as stack:
+                    stack.callback(_cleanup.reset, _cleanup.set(stack))
+                    return function(*args, **kwargs)
             except DayaheadError as error:
                 return Failed(data=error, message=str(error)[:5000])
 

@@ -3,16 +3,22 @@
 import logging
 import os
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property, partial
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..errors import DayaheadError, UsageError
 
 if TYPE_CHECKING:
+    from prefect import Task
     from prefect.task_runners import TaskRunner
+
+T = TypeVar("T")
 
 # Beyond a few, threads mostly wait for the interpreter's lock.
 MAX_DEFAULT_THREADS = 4
@@ -82,3 +88,44 @@ def task_runner(workers: Workers) -> Iterator[tuple["TaskRunner[Any]", int]]:
                 "Start the scheduler and its workers, or use --workers threads."
             ) from None
         yield runner, max(workers.count, sum(runner.client.nthreads().values()))
+
+
+class Pool:
+    """A run's workers. They start when they are first needed, and end with `stack`."""
+
+    def __init__(self, workers: Workers, stack: ExitStack) -> None:
+        self._workers, self._stack = workers, stack
+
+    @cached_property
+    def _started(self) -> tuple[Any, int]:
+        return self._stack.enter_context(task_runner(self._workers))
+
+    @property
+    def slots(self) -> int:
+        return self._started[1]
+
+    def run(self, task: "Task[..., Any]", batches: Iterable[T]) -> Iterator[tuple[T, Any]]:
+        """Each batch with its result, or with the exception that ended its task."""
+        for batch, future in self._ahead(lambda batch: self._started[0].submit(task, {"batch": batch}), batches):
+            yield batch, future.result(raise_on_failure=False)
+
+    def spread(self, function: Callable[[T], Any], batches: Iterable[T]) -> Iterator[Any]:
+        """Threads would gain nothing on such work, and a single batch is not worth sending."""
+        first = list(islice(batches := iter(batches), 2))
+        if not self._workers.dask or len(first) < 2:
+            yield from map(function, chain(first, batches))
+            return
+        submit = partial(self._started[0].client.submit, function, pure=False)
+        for batch, future in self._ahead(submit, chain(first, batches)):
+            # What has cost a worker its life is done here, where it can fail with its cause.
+            yield function(batch) if future.exception() else future.result()
+
+    def _ahead(self, submit: Callable[[T], Any], batches: Iterable[T]) -> Iterator[tuple[T, Any]]:
+        """Enough are submitted to keep the workers busy. No more are ever in memory."""
+        running: deque[tuple[T, Any]] = deque()
+        for batch in batches:
+            running.append((batch, submit(batch)))
+            if len(running) >= 2 * self.slots:
+                yield running.popleft()
+        while running:
+            yield running.popleft()

@@ -94,6 +94,20 @@ def untrusted(versions: Sequence[Version]) -> list[int]:
     return [v.file_id for v in versions if v.state not in ("used", "accepted") and v.file_id not in restored]
 
 
+def may_conflict(deliveries: Sequence[Delivery]) -> bool:
+    """Of one feed. On most days there is no doubt about it, and its new files only add hours to its end."""
+    if not deliveries:
+        return False
+    feed = deliveries[0].feed
+    if any(old.is_in_doubt for old in feed.versions) or any(old.state == "accepted" for old in feed.others):
+        return bool(feed.versions) or len(deliveries) > 1
+    stored = [pd.Timestamp(max(ends))] if (ends := [old.last_at for old in feed.versions if old.last_at]) else []
+    spans = sorted((new.first_at, new.last_at) for new in deliveries if len(new.stamps))
+    borders = [*stored, *(stamp for span in spans for stamp in span)][not stored :]
+    # A shared hour or two could not tell anything.
+    return any(later <= earlier for earlier, later in zip(borders[::2], borders[1::2], strict=False))
+
+
 def trusted_load(db: Db, arrivals: Sequence[Sequence[Delivery]]) -> dict[str, Hourly]:
     """By feed key, the readings that each feed's deliveries are to be compared with."""
     by_feed = {deliveries[0].feed: deliveries for deliveries in arrivals if deliveries}

@@ -41,17 +41,33 @@ class Readings:
     meters: frozenset[str] = frozenset()
 
 
+@dataclass(frozen=True)
+class File:
+    """As it was on the disk. A worker is given this, as it may not see that disk."""
+
+    name: str
+    content: bytes
+    is_recent: bool
+
+
+def opened(path: Path) -> File:
+    return File(str(path), unpack.settled_bytes(path, Log(str(path))), unpack.is_recent(path))
+
+
 def read_file(path: Path, kind: Kind, source: Source, timezone: str | None = None) -> Readings:
     """`timezone` is the site's, for stamps whose zone neither the file nor `source` gives."""
-    log, source = Log(str(path)), source.model_copy(update={"timezone": source.timezone or timezone})
-    content = unpack.settled_bytes(path, log)
+    return parse(opened(path), kind, source.model_copy(update={"timezone": source.timezone or timezone}))
+
+
+def parse(file: File, kind: Kind, source: Source) -> Readings:
+    log = Log(file.name)
     try:
-        if not content.strip():
+        if not file.content.strip():
             raise unpack.Broken("it is empty")
-        table = _read(content, kind, source, log)
+        table = _read(file.content, kind, source, log)
     except unpack.Broken as fault:
         error = log.error(f"no readings can be taken from it ({fault}). Export or copy it again.")
-        raise PassingError(str(error)) if unpack.is_recent(path) else error from None
+        raise PassingError(str(error)) if file.is_recent else error from None
     return Readings(table, tuple(log.notes), tuple(log.warnings), frozenset(log.meters))
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 from filelock import FileLock, Timeout
 
 from ..errors import StoreError
@@ -203,7 +204,7 @@ def copy(db: Db, target: Path, like: Path | None = None) -> None:
     db.execute('DETACH "the copy"')
 
 
-def append(db: Db, table: str, rows: pd.DataFrame) -> None:
+def append(db: Db, table: str, rows: "pd.DataFrame | pa.Table") -> None:
     """Add rows to an internal table, by column name. NaN becomes NULL."""
     if len(rows):
         db.register("new_rows", rows)

@@ -1,10 +1,14 @@
 """Adding what is new in a file, or in a service's reply, to the readings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
 
 from ..series.columns import INPUT, LOAD, WEATHER
 from . import scores, versions
@@ -12,6 +16,8 @@ from .connection import Db, append, new_ids
 from .feeds import Feed
 from .runs import Run
 from .versions import State, Version
+
+_NO_TIME = np.datetime64("NaT", "us")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +35,37 @@ class Delivery:
     supersedes: tuple[int, ...] = ()
     displaces: tuple[int, ...] = ()
 
-    @property
+    @cached_property
     def variables(self) -> list[str]:
-        return [name for name in self.table.columns if name in (LOAD, *WEATHER) or name.startswith(INPUT)]
+        return [name for name in self.table.columns.tolist() if name in (LOAD, *WEATHER) or name.startswith(INPUT)]
 
     @cached_property
-    def stamps(self) -> "pd.Series[pd.Timestamp]":
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Stamps are in UTC."""
+        return {
+            str(name): column.to_numpy("M8[us]" if column.dtype.kind == "M" else None)
+            for name, column in self.table.items()
+        }
+
+    @cached_property
+    def stamps(self) -> NDArray[np.datetime64]:
         """Of the rows that have a value."""
-        return self.table.timestamp[self.table[self.variables].notna().any(axis="columns")]
+        has_value = np.zeros(len(self.table), bool)
+        for name in self.variables:
+            has_value |= pd.notna(self.columns[name])
+        return self.columns["timestamp"][has_value]
+
+    @property
+    def first_at(self) -> pd.Timestamp:
+        return pd.Timestamp(self.stamps.min() if len(self.stamps) else _NO_TIME, tz="UTC")
+
+    @property
+    def last_at(self) -> pd.Timestamp:
+        return _last(self.stamps)
+
+
+def _last(stamps: NDArray[np.datetime64]) -> pd.Timestamp:
+    return pd.Timestamp(stamps.max() if len(stamps) else _NO_TIME, tz="UTC")
 
 
 # A version is stored as its differences from the file's earlier ones that are in use; a held one also builds on those
@@ -62,7 +91,7 @@ WITH arrived AS (
            arg_max_null(minutes, r.file_id) AS minutes, arg_max_null(value, r.file_id) AS value,
            arg_max(repeated, r.file_id) AS repeated
     FROM internal.readings r JOIN spans USING (source_key, path) LEFT JOIN internal.unused_versions u USING (file_id)
-    WHERE source_key IN (SELECT unnest($keys::VARCHAR[])) AND (u.state IS NULL OR held AND u.state = 'held') AND (
+    WHERE r.file_id IN (SELECT unnest($before::BIGINT[])) AND (u.state IS NULL OR held AND u.state = 'held') AND (
         coalesce(issued_at, timestamp) BETWEEN covers_from AND covers_to
         OR starts_with(variable, 'input:') AND (
             NOT list_contains(variables, variable) OR NOT revised AND issued_at IS NOT NULL AND timestamp >= first_at
@@ -98,11 +127,11 @@ def add(db: Db, deliveries: Sequence[Delivery], run: Run) -> None:
         return
     numbered = dict(zip(new_ids(db, len(deliveries)), deliveries, strict=True))
     db.execute("CREATE TEMP TABLE incoming AS SELECT * FROM internal.readings LIMIT 0")
-    db.register("new_rows", pd.concat([_long(new, file_id) for file_id, new in numbered.items()]))
+    db.register("new_rows", _long(numbered))
     db.execute("INSERT INTO incoming BY NAME SELECT * FROM new_rows")
     db.unregister("new_rows")
     parameters = {
-        "keys": [new.feed.key for new in deliveries],
+        "before": [old.file_id for new in deliveries for old in before[new]],
         "file_ids": list(numbered),
         "held": [new.state == "held" for new in deliveries],
         "whole": [new.state == "used" and any(old.is_in_doubt for old in before[new]) for new in deliveries],
@@ -125,21 +154,40 @@ def _reach(new: Delivery, before: Sequence[Version]) -> object:
     last = next((old for old in reversed(before) if old.is_in_use), None)
     if last is None or last.first_at is None or "issued_at" in new.table or not new.corrects:
         return None
-    is_same_plan = new.feed.kind == "inputs" and new.stamps.max() >= last.first_at
+    is_same_plan = new.feed.kind == "inputs" and new.last_at >= last.first_at
     return last.last_at if is_same_plan or (new.feed.kind != "inputs" and last.is_ahead) else None
 
 
-def _long(delivery: Delivery, file_id: int) -> pd.DataFrame:
-    table = delivery.table
-    rows = table.melt(
-        [name for name in ("issued_at", "timestamp", "minutes", "repeated") if name in table], delivery.variables
+def _long(numbered: Mapping[int, Delivery]) -> pa.Table:
+    """A row for each value."""
+    series = [(file_id, new, name) for file_id, new in numbered.items() for name in new.variables]
+    which = np.repeat(np.arange(len(series)), [len(new.table) for _, new, _ in series])
+
+    def label(labels: Sequence[object]) -> pa.Array:
+        return pa.DictionaryArray.from_arrays(which, pa.array(labels, pa.string()))
+
+    def column(name: str, absent: Any, kind: pa.DataType) -> pa.Array:
+        parts = [new.columns.get(name or own, np.broadcast_to(absent, len(new.table))) for _, new, own in series]
+        return pa.array(np.concatenate([np.full(0, absent), *parts]), kind, from_pandas=True)
+
+    return pa.table(
+        {
+            "file_id": np.array([file_id for file_id, _, _ in series], np.int64)[which],
+            "source_key": label([new.feed.key for _, new, _ in series]),
+            "path": label([new.path for _, new, _ in series]),
+            "variable": label([name for _, _, name in series]),
+            **{name: column(name, _NO_TIME, pa.timestamp("us", "UTC")) for name in ("issued_at", "timestamp")},
+            "minutes": column("minutes", np.nan, pa.float64()),
+            "value": column("", np.nan, pa.float64()),
+            "repeated": column("repeated", False, pa.bool_()),
+        }
     )
-    return rows.assign(source_key=delivery.feed.key, path=delivery.path, file_id=file_id)
 
 
 def _file_row(new: Delivery, file_id: int, run: Run) -> dict[str, object]:
-    now, stamps = pd.Timestamp.now("UTC"), new.stamps
-    ends = {"first_at": stamps.min(), "last_at": stamps.max(), "measured_to": stamps[stamps <= now].max()}
+    now = pd.Timestamp.now("UTC")
+    measured_to = _last(new.stamps[new.stamps <= now.to_datetime64()])
+    ends = {"first_at": new.first_at, "last_at": new.last_at, "measured_to": measured_to}
     return {name: None if pd.isna(stamp) else stamp for name, stamp in ends.items()} | {
         "file_id": file_id,
         "source_key": new.feed.key,

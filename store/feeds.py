@@ -62,11 +62,13 @@ def options_of(definition: str) -> str:
 def of_sites(db: Db, sites: Mapping[str, Site]) -> dict[str, dict[str, Feed]]:
     """The feeds that the settings ask for, by site and kind. Each goes on from a stored one if it can."""
     stored = defaultdict(list)
-    rows = db.execute("SELECT site, kind, source_key, definition, active FROM internal.sources").fetchall()
+    query = """SELECT site, kind, source_key, definition, active FROM internal.sources
+               WHERE site IN (SELECT unnest(?::VARCHAR[]))"""
+    rows = db.execute(query, [list(sites)]).fetchall()
     for name, kind, *row in rows:
         stored[name, kind].append(row)
-    taken = {key for _, _, key, _, _ in rows}
-    read = versions.of_feeds(db, [key for name, _, key, _, _ in rows if name in sites])
+    taken = {key for (key,) in db.execute("SELECT source_key FROM internal.sources").fetchall()}
+    read = versions.of_feeds(db, [key for _, _, key, _, _ in rows])
 
     def feed(name: str, kind: str, definition: str) -> Feed:
         options, own = options_of(definition), stored[name, kind]
@@ -86,17 +88,20 @@ def of_sites(db: Db, sites: Mapping[str, Site]) -> dict[str, dict[str, Feed]]:
     }
 
 
-def active_definitions(db: Db) -> dict[str, dict[str, str]]:
+def active_definitions(db: Db, sites: Sequence[str] | None = None) -> dict[str, dict[str, str]]:
     """By site and kind, as they were at each site's last run."""
     found: dict[str, dict[str, str]] = defaultdict(dict)
-    query = "SELECT site, kind, definition FROM internal.sources WHERE active ORDER BY site"
-    for site, kind, definition in db.execute(query).fetchall():
+    query = """SELECT site, kind, definition FROM internal.sources
+               WHERE active AND ($1 IS NULL OR site IN (SELECT unnest($1::VARCHAR[]))) ORDER BY site"""
+    for site, kind, definition in db.execute(query, [sites]).fetchall():
         found[site][kind] = definition
     return dict(found)
 
 
 def activate(db: Db, feeds: Sequence[Feed]) -> None:
     """Make these the feeds of their sites. The readings of other ones are kept, but no longer used."""
+    if not feeds:
+        return
     scores.forget_sites(db, [feed.site for feed in feeds if feed.kind == "load" and not feed.is_active])
     keys, sites = [feed.key for feed in feeds], sorted({feed.site for feed in feeds})
     db.execute("DELETE FROM internal.sources WHERE source_key IN (SELECT unnest(?::VARCHAR[]))", [keys])

@@ -1,7 +1,8 @@
 """What all tasks share: Prefect's options, the batch that they pass on, and word of their progress."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import wraps
 from typing import Any, Generic, ParamSpec, TypeVar
 
@@ -20,16 +21,24 @@ progress.propagate = False
 
 
 class Batch(Generic[T]):
-    """A list that Prefect does not look into. It would otherwise walk every field of every argument."""
+    """A list that neither Prefect nor Dask's scheduler looks into. Both would walk every field of every argument."""
 
     def __init__(self, items: Iterable[T]) -> None:
-        self._items = list(items)
+        self._items: list[T] | bytes = list(items)
+
+    def _opened(self) -> list[T]:
+        items: list[T] = pickle.loads(self._items) if isinstance(self._items, bytes) else self._items
+        self._items = items
+        return items
 
     def __iter__(self) -> Iterator[T]:
-        return iter(self._items)
+        return iter(self._opened())
 
     def __len__(self) -> int:
-        return len(self._items)
+        return len(self._opened())
+
+    def __getstate__(self) -> dict[str, bytes]:
+        return {"_items": self._items if isinstance(self._items, bytes) else pickle.dumps(self._items)}
 
 
 def plain_task(name: str, doing: str, **options: Any) -> Callable[[Callable[P, T]], Task[P, T]]:
@@ -53,3 +62,11 @@ def warn(message: str) -> None:
         get_run_logger().warning("%s", message)
     except MissingContextError:
         return
+
+
+Spread = Callable[[Callable[[Batch[T]], Batch[Any]], Iterable[Batch[T]]], Iterator[Batch[Any]]]
+"""Calls a function on each batch, on workers if there are any, and gives the results in order."""
+
+
+def chunks(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
+    return (items[first : first + size] for first in range(0, len(items), size))

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from ..errors import DataError, PassingError, UsageError
 from ..outputs.doubts import doubts
-from ..settings import Service, Site
+from ..settings import Service, Site, Source
 from ..sources import conflicts
 from ..sources.weather_client import Client, key_of
 from ..store import deliveries, feeds, renaming, versions
@@ -19,11 +20,14 @@ from ..store.connection import Store
 from ..store.deliveries import Delivery
 from ..store.feeds import Feed
 from ..store.runs import Failure, Run, recording
-from .common import Batch, plain_task, warn
+from .common import Batch, Spread, plain_task, warn
 from .coverage import covered_days
-from .files import RETRY_SECONDS, Arrived, read_new, warn_of_retirement
+from .files import RETRY_SECONDS, Arrived, Inbox, warn_of_retirement
 from .plan import Plan
 from .weather import fetched
+
+# Of new files. Their readings take some thirty times as much on their way into the store.
+MAX_BYTES_AT_ONCE = 8_000_000
 
 
 @dataclass
@@ -63,22 +67,29 @@ def _is_passing(task: Any, run: Any, state: Any) -> bool:
     retry_condition_fn=_is_passing,
 )
 def ingest(
-    store: Store, run: Run, folder: Path, service: Client, plans: Batch[Plan]
-) -> tuple[Batch[Plan], Batch[Failure]]:
-    """The plans less the days that the data cannot serve, and why."""
+    store: Store, run: Run, folder: Path, service: Client, plans: Batch[Plan], spread: Spread[Any] = map
+) -> tuple[Batch[Plan], Batch[Failure], int]:
+    """The plans less the days that the data cannot serve, and why; then how many were taken before memory forbade."""
     with store.reading() as db:
         found = feeds.of_sites(db, {plan.name: plan.site for plan in plans})
-        stored = feeds.active_definitions(db)
-    intakes = [_Intake(plan, found[plan.name], stored.get(plan.name, {})) for plan in plans]
-    for intake in intakes:
+        stored = feeds.active_definitions(db, list(found))
+    inbox, intakes = Inbox(folder), []
+    for plan in takewhile(lambda _: inbox.size < MAX_BYTES_AT_ONCE, plans):
+        intakes.append(intake := _Intake(plan, found[plan.name], stored.get(plan.name, {})))
         with intake.refusing():
-            intake.arrived = read_new(folder, intake.plan.site, intake.feeds["load"])
-    _judge(store, folder, [intake for intake in intakes if intake.arrived.deliveries])
+            for kind, feed in intake.feeds.items():
+                if isinstance(getattr(plan.site, kind), Source):
+                    inbox.find(plan.site, feed)
+    inbox.parse(spread)
+    for intake in intakes:
+        if not intake.refusal:
+            intake.arrived = inbox.take(intake.feeds["load"])
+    _judge(store, folder, [intake for intake in intakes if conflicts.may_conflict(intake.arrived.deliveries)])
     for intake in intakes:
         if not intake.refusal:
             with intake.refusing():
                 _cover(intake)
-                _read_the_rest(folder, intake)
+                _take_the_rest(inbox, intake)
     served = [intake for intake in intakes if not intake.refusal]
     asking = [(i.plan, i.feeds["weather"]) for i in served if isinstance(i.plan.site.weather, Service)]
     _save(store, run, folder, [intake for intake in intakes if intake.is_stored], fetched(store, service, asking))
@@ -88,7 +99,7 @@ def ingest(
         for i in intakes
         if i.refusal or i.unserved
     ]
-    return Batch(intake.plan for intake in served), Batch(failures)
+    return Batch(intake.plan for intake in served), Batch(failures), len(intakes)
 
 
 def warn_of_renaming(store: Store, sites: Mapping[str, Site], plans: Sequence[Plan]) -> None:
@@ -104,7 +115,6 @@ def warn_of_renaming(store: Store, sites: Mapping[str, Site], plans: Sequence[Pl
 
 def _judge(store: Store, folder: Path, intakes: Sequence[_Intake]) -> None:
     """Set the new meter files against the stored readings, and against each other."""
-    intakes = [i for i in intakes if i.feeds["load"].versions or len(i.arrived.deliveries) > 1]
     if not intakes:
         return
     with store.reading() as db:
@@ -121,7 +131,7 @@ def _judge(store: Store, folder: Path, intakes: Sequence[_Intake]) -> None:
 
 def _cover(intake: _Intake) -> None:
     arrived = intake.arrived
-    spans = [(new.stamps.min(), new.stamps.max()) for new in arrived.deliveries if new.state != "held"]
+    spans = [(new.first_at, new.last_at) for new in arrived.deliveries if new.state != "held"]
     spans += [
         (pd.Timestamp(old.first_at), pd.Timestamp(old.last_at))
         for old in intake.feeds["load"].versions
@@ -134,13 +144,13 @@ def _cover(intake: _Intake) -> None:
         raise next(iter(arrived.skipped.values()), DataError(" ".join([intake.unserved, *left_out])))
 
 
-def _read_the_rest(folder: Path, intake: _Intake) -> None:
+def _take_the_rest(inbox: Inbox, intake: _Intake) -> None:
     name, site, arrived = intake.plan.name, intake.plan.site, intake.arrived
     for kind, feed in intake.feeds.items():
         if isinstance(source := getattr(site, kind), Service):
             key_of(source)
         elif kind != "load":
-            more = read_new(folder, site, feed)
+            more = inbox.take(feed)
             arrived.deliveries += more.deliveries
             arrived.skipped |= more.skipped
     for fault in arrived.skipped.values():
@@ -151,16 +161,16 @@ def _read_the_rest(folder: Path, intake: _Intake) -> None:
 
 
 def _save(store: Store, run: Run, folder: Path, intakes: Sequence[_Intake], weather: Sequence[Delivery]) -> None:
-    wanted = [feed for intake in intakes for feed in intake.feeds.values()]
+    changed = [intake for intake in intakes if intake.stored_as != {k: f.definition for k, f in intake.feeds.items()}]
     new = [*(delivery for intake in intakes for delivery in intake.arrived.deliveries), *weather]
-    if not new and all(intake.stored_as == feeds.definitions(intake.plan.site) for intake in intakes):
+    if not new and not changed:
         return
     for intake in intakes:
         for feed in intake.feeds.values():
             warn_of_retirement(feed, intake.arrived)
     mistaken = [n for i in intakes for n in conflicts.mistaken(folder, i.plan.site.load.patterns, i.feeds["load"])]
     with recording(store, run) as db:
-        feeds.activate(db, wanted)
+        feeds.activate(db, [feed for intake in changed for feed in intake.feeds.values()])
         versions.decide(db, mistaken, "superseded")
         deliveries.add(db, new, run)
 
