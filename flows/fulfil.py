@@ -1,70 +1,58 @@
 """The one path of every forecast, whether scheduled, rerun, backfilled or backtested."""
 
-from collections import deque
-from collections.abc import Sequence
-from contextlib import ExitStack
-from typing import Any
-
-from prefect.futures import PrefectFuture
+from collections.abc import Iterator, Sequence
 
 from ..models.network.weights import shipped
+from ..models.protocol import InBatches
 from ..series.history import place_of
 from ..store.runs import Failure
 from ..tasks.common import Batch, progress, warn
 from ..tasks.method import forecast_batch
 from ..tasks.plan import Plan
-from ..tasks.store import Work, cut_days, save
-from .session import Session, chunks
-from .workers import task_runner
+from ..tasks.store import read_work, save
+from .session import Session
 
-# Large enough to hide the cost of a task and a transaction; small enough that a kill loses little.
-MAX_WINDOWS_PER_BATCH = 10
-MIN_BATCHES = 8
+# In site-days of the default model. Large enough to hide the cost of a batch's tasks and its transaction; small enough
+# that it fits in memory, and that a kill loses little.
+MAX_BATCH_SIZE, USUAL_HISTORY_DAYS, SLOW_FIT = 50, 120, 4
+MIN_BATCHES = 4
 
 
 def fulfil(session: Session, plans: Sequence[Plan]) -> None:
-    """Cut, compute and store, a batch at a time. Only a few batches are ever in memory."""
+    """Read, compute and store, a batch at a time."""
     store, outcome = session.project.store, session.outcome
     _warn_of_hindsight(plans)
     parts = [part for plan in plans for part in plan.by_window()]
     done, total = 0, sum(len(part.days) * len(part.models) for part in parts)
-    running: deque[tuple[PrefectFuture[Any], Batch[Work], int]] = deque()
-
-    def advance(count: int) -> None:
-        nonlocal done
-        done += count
-        progress.info("", extra={"done": done, "total": total})
-
-    def store_oldest() -> None:
-        future, batch, count = running.popleft()
-        made = future.result(raise_on_failure=False)
+    progress.info("", extra={"done": done, "total": total})
+    batches = (read_work(store, Batch(some)) for some in _in_batches(parts, session.pool.slots if parts else 1))
+    for (work,), made in session.pool.run(forecast_batch, batches):
         if isinstance(made, Batch):
             ids = save(store, session.run, made)
-            outcome.forecast_ids.update(ids)
             outcome.made += len(ids)
+            outcome.forecast_ids.update([*ids, *(pair for rows in made for pair in rows.reused.items())])
             outcome.failures += [failure for rows in made for failure in rows.failures]
         else:
             reason = f"its batch failed with {type(made).__name__}: {made}. Run again; --verbose shows more."
-            outcome.failures += [Failure(day.name, day.date, reason) for work in batch for day in work.plans]
-        advance(count)
+            outcome.failures += [Failure(plan.name, day, reason) for plan in work.plans for day in plan.days]
+        done += sum(len(plan.days) * len(plan.models) for plan in work.plans)
+        progress.info("", extra={"done": done, "total": total})
 
-    advance(0)
-    with ExitStack() as stack:
-        runner, slots = None, 0
-        for some in chunks(parts, min(max(len(parts) // MIN_BATCHES, 1), MAX_WINDOWS_PER_BATCH)):
-            batch, reused, failures = cut_days(store, Batch(some))
-            outcome.forecast_ids.update(reused)
-            outcome.failures += failures
-            count = sum(len(plan.models) for work in batch for plan in work.plans.values())
-            advance(sum(len(part.days) * len(part.models) for part in some) - count)
-            if count:
-                if runner is None:
-                    runner, slots = stack.enter_context(task_runner(session.project.workers))
-                running.append((runner.submit(forecast_batch, {"batch": batch}), batch, count))
-            if len(running) > 2 * slots - 1 >= 0:
-                store_oldest()
-        while running:
-            store_oldest()
+
+def _in_batches(parts: Sequence[Plan], slots: int) -> Iterator[list[Plan]]:
+    sizes = [
+        max(part.history_days / USUAL_HISTORY_DAYS, 1)
+        * sum(len(part.days) + SLOW_FIT * (not isinstance(entry.model, InBatches)) for entry in part.models)
+        for part in parts
+    ]
+    limit, batch, size = min(sum(sizes) / max(MIN_BATCHES, 2 * slots), MAX_BATCH_SIZE), [], 0.0
+    for part, own in zip(parts, sizes, strict=True):
+        batch.append(part)
+        if (size := size + own) >= limit:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
 
 def _warn_of_hindsight(plans: Sequence[Plan]) -> None:

@@ -3,12 +3,13 @@
 from datetime import date
 
 from ..series.readings import Window
-from ..tasks.common import Batch
+from ..tasks.common import Batch, chunks
 from ..tasks.data_docs import data_docs
-from ..tasks.method import forecast_batch
-from ..tasks.store import cut_days, save
+from ..tasks.method import cut_days, forecast_batch
+from ..tasks.store import read_work, save
 from .forecast import named_by_day, scheduled_day
-from .session import SITES_PER_TRANSACTION, Outcome, Session, chunks, dayahead_flow
+from .fulfil import MAX_BATCH_SIZE
+from .session import Outcome, Session, dayahead_flow
 
 
 @dayahead_flow("validate", lambda: named_by_day("validate"))
@@ -24,14 +25,13 @@ def validate(day: date | None = None, sites: list[str] | None = None) -> Outcome
     selected = session.select(sites)
     plans = session.ingest([session.plan(name, site, (day or scheduled_day(site),)) for name, site in selected.items()])
     windows: list[tuple[str, Window]] = []
-    for some in chunks(plans, SITES_PER_TRANSACTION):
-        work, _, failures = cut_days(store, Batch(some), reuse=False)
-        outcome.failures += failures
+    for some in chunks(plans, MAX_BATCH_SIZE):
+        batch = read_work(store, Batch(some))
         if session.project.data_docs:
-            windows += [(site_day.name, site_day.window) for part in work for site_day in part.plans]
-        for rows in forecast_batch(work, only_check=True) if len(work) else ():
+            windows += [(site_day.name, site_day.window) for work in batch for site_day in cut_days(work)[0]]
+        for rows in forecast_batch(batch, only_check=True):
             save(store, session.run, Batch([rows]))
-            outcome.validation_keys += list(rows.checks.validation_key.unique())
+            outcome.validation_keys += rows.checks["validation_key"].unique().to_pylist() if rows.checks else []
             outcome.failures += rows.failures
     if session.project.data_docs and windows:
         data_docs(Batch(windows), session.project.data_docs)

@@ -1,9 +1,13 @@
 """Reading a period back from the store."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date, datetime
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..series.columns import LOAD, WEATHER
 from ..series.readings import Period
@@ -11,6 +15,8 @@ from .connection import Db, select
 
 # An input holds until its next row, so the rows around a period count as well.
 INPUT_REACH = pd.Timedelta(days=8)
+VARIABLES = (LOAD, *WEATHER)
+_NEVER = -(2**62)
 
 
 def hourly_load(
@@ -27,10 +33,11 @@ def hourly_load(
                       unnest($3::TIMESTAMPTZ[]) AS last_at
            ), by_path AS (
                SELECT source_key, path, timestamp, max(file_id) AS changed, arg_max_null(value, file_id) AS kw
-               FROM internal.readings JOIN spans USING (source_key)
-               JOIN (SELECT file_id, ingested_at FROM internal.files) USING (file_id)
+               FROM (SELECT * EXCLUDE (source_key) FROM internal.readings) JOIN (
+                   SELECT file_id, ingested_at, spans.* FROM internal.files JOIN spans USING (source_key)
+               ) USING (file_id)
                WHERE timestamp BETWEEN first_at AND last_at AND timestamp <= ingested_at
-                 AND list_contains($1::VARCHAR[], source_key) AND file_id NOT IN (SELECT unnest($4::BIGINT[]))
+                 AND file_id NOT IN (SELECT unnest($4::BIGINT[]))
                GROUP BY ALL
            ), current AS (
                SELECT source_key, timestamp, arg_max(kw, changed) AS kw FROM by_path WHERE kw IS NOT NULL GROUP BY ALL)
@@ -41,7 +48,8 @@ def hourly_load(
         [end for _, end in spans.values()],
         list(without),
     ).set_index("hour")
-    return {key: rows.kw[rows.source_key == key] for key in spans}
+    found = dict(iter(rows.kw.groupby(rows.source_key)))
+    return {key: found.get(key, rows.kw.iloc[:0]) for key in spans}
 
 
 def weather_held(db: Db, keys: Sequence[str], since: pd.Timestamp) -> dict[str, tuple[set[date], pd.DatetimeIndex]]:
@@ -57,29 +65,88 @@ def weather_held(db: Db, keys: Sequence[str], since: pd.Timestamp) -> dict[str, 
     }
 
 
+@dataclass(frozen=True)
+class Stored:
+    """A site's rows of `internal.readings`. They are quick to read and to send, and a worker makes the Period.
+
+    `feed` and `path` are numbered, and `variable` is a position in VARIABLES.
+    """
+
+    rows: Mapping[str, NDArray[Any]]
+    inputs: pd.DataFrame
+
+    def period(self) -> Period:
+        """What the view `internal.current_readings` gives, with a column for each variable."""
+        is_load, is_issued = self.rows["variable"] == 0, self.rows["issued_at"] != _NEVER
+        load, weather, provider = map(self._current, (is_load, ~is_load & ~is_issued, is_issued))
+        kept = _without_overlaps(load["timestamp"], load["minutes"], load["file_id"])
+        return Period(
+            _table({name: load[name][kept] for name in ("timestamp", "minutes", LOAD, "repeated")}),
+            _table({name: weather[name] for name in ("timestamp", "repeated", *WEATHER)}),
+            _table({name: provider[name] for name in ("issued_at", "timestamp", *WEATHER)}),
+            self.inputs,
+        )
+
+    def _current(self, wanted: NDArray[np.bool_]) -> dict[str, NDArray[Any]]:
+        """Each file's latest word on a reading; where files overlap, the value that changed last."""
+        rows, order = self.rows, np.flatnonzero(wanted)
+        order = order[np.argsort(rows["file_id"][order], kind="stable")]
+        moment = np.zeros(len(order), np.int64)
+        for name in ("issued_at", "timestamp", "feed"):
+            rank, different = pd.factorize(rows[name][order], sort=True)
+            moment = moment * len(different) + rank
+        cell = moment * len(VARIABLES) + rows["variable"][order]
+        kept = ~pd.Index(cell * (rows["path"].max(initial=0) + 1) + rows["path"][order]).duplicated(keep="last")
+        kept &= ~np.isnan(rows["value"][order]) | rows["repeated"][order]
+        kept[kept] = ~pd.Index(cell[kept]).duplicated(keep="last")
+        order, (row, moments) = order[kept], pd.factorize(moment[kept], sort=True)
+        values, newest = np.full((len(VARIABLES), len(moments)), np.nan), np.zeros(len(moments), np.intp)
+        values[rows["variable"][order], row] = rows["value"][order]
+        newest[row] = order
+        columns = {name: rows[name][newest] for name in ("issued_at", "timestamp", "minutes", "file_id")}
+        repeated = np.bincount(row, rows["repeated"][order], len(moments)) > 0
+        return {**columns, "repeated": repeated, **dict(zip(VARIABLES, values, strict=True))}
+
+
+def _table(columns: Mapping[str, NDArray[Any]]) -> pd.DataFrame:
+    stamps = {"issued_at", "timestamp"}
+    return pd.DataFrame(
+        {name: pd.DatetimeIndex(c.view("M8[us]"), tz="UTC") if name in stamps else c for name, c in columns.items()}
+    )
+
+
+def stored(db: Db, sites: Sequence[str], start: pd.Timestamp, end: pd.Timestamp) -> dict[str, Stored]:
+    """The readings of these sites, stamped from `start` up to `end`."""
+    # By file: comparing each reading's feed would take six times as long.
+    rows = db.execute(
+        f"""WITH wanted AS (SELECT unnest($1::VARCHAR[]) AS site, unnest(range(len($1::VARCHAR[]))) AS n
+            ), used AS (
+                SELECT file_id, n::SMALLINT AS site,
+                       dense_rank() OVER (PARTITION BY n ORDER BY source_key)::TINYINT AS feed,
+                       dense_rank() OVER (PARTITION BY n ORDER BY path)::INTEGER AS path
+                FROM wanted JOIN internal.sources USING (site) JOIN internal.files USING (source_key)
+                ANTI JOIN internal.unused_versions USING (file_id) WHERE active AND kind <> 'inputs')
+            SELECT site, feed, used.path, file_id,
+                   (list_position({list(VARIABLES)}, variable) - 1)::TINYINT AS variable,
+                   coalesce(epoch_us(issued_at), {_NEVER}) AS issued_at, epoch_us(timestamp) AS timestamp,
+                   coalesce(minutes, 'nan') AS minutes, coalesce(value, 'nan') AS value, repeated
+            FROM internal.readings JOIN used USING (file_id) WHERE timestamp >= $2 AND timestamp < $3""",
+        [list(sites), start, end],
+    ).fetchnumpy()
+    site = np.asarray(rows.pop("site"))
+    of_sites = np.split(np.argsort(site, kind="stable"), np.bincount(site, minlength=len(sites)).cumsum()[:-1])
+    query = """SELECT site, source_key FROM internal.sources
+               WHERE active AND kind = 'inputs' AND site IN (SELECT unnest(?::VARCHAR[]))"""
+    inputs = {name: _inputs(db, key, start, end) for name, key in db.execute(query, [list(sites)]).fetchall()}
+    no_inputs = pd.DataFrame()
+    return {
+        name: Stored({column: np.asarray(values)[own] for column, values in rows.items()}, inputs.get(name, no_inputs))
+        for name, own in zip(sites, of_sites, strict=False)
+    }
+
+
 def periods(db: Db, sites: Sequence[str], start: pd.Timestamp, end: pd.Timestamp) -> dict[str, Period]:
-    """The current readings of these sites, stamped from `start` up to `end`."""
-    query = "SELECT source_key, site, kind FROM internal.sources WHERE active AND list_contains(?::VARCHAR[], site)"
-    active = db.execute(query, [list(sites)]).fetchall()
-    feeds = {key: site for key, site, kind in active if kind != "inputs"}
-    inputs = {site: _inputs(db, key, start, end) for key, site, kind in active if kind == "inputs"}
-    values = ", ".join(f"max(value) FILTER (variable = '{name}') AS {name}" for name in (LOAD, *WEATHER))
-    rows = select(
-        db,
-        f"""SELECT list_position($1::VARCHAR[], source_key) - 1 AS feed, variable = '{LOAD}' AS is_load,
-            issued_at, timestamp,
-                   max(minutes) AS minutes, bool_or(repeated) AS repeated, max(file_id) AS file_id, {values}
-            FROM internal.current_readings
-            WHERE list_contains($1::VARCHAR[], source_key) AND timestamp >= $2 AND timestamp < $3
-            GROUP BY source_key, is_load, issued_at, timestamp ORDER BY issued_at, timestamp, source_key""",
-        list(feeds),
-        start,
-        end,
-    )
-    by_site: dict[object, pd.DataFrame] = dict(
-        iter(rows.groupby(pd.Series(list(feeds.values()), dtype=str).to_numpy()[rows.feed]))
-    )
-    return {site: _period(by_site.get(site, rows.iloc[:0]), inputs.get(site, pd.DataFrame())) for site in sites}
+    return {site: rows.period() for site, rows in stored(db, sites, start, end).items()}
 
 
 def _inputs(db: Db, key: str, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
@@ -91,20 +158,10 @@ def _inputs(db: Db, key: str, start: pd.Timestamp, end: pd.Timestamp) -> pd.Data
     return table.reset_index().astype(rows.dtypes[:2]).sort_values(["issued_at", "timestamp"], ignore_index=True)
 
 
-def _period(rows: pd.DataFrame, inputs: pd.DataFrame) -> Period:
-    load = _without_overlaps(rows[rows.is_load])[["timestamp", "minutes", LOAD, "repeated"]]
-    weather = rows.loc[~rows.is_load & rows.issued_at.isna(), ["timestamp", "repeated", *WEATHER]]
-    provider = rows.loc[rows.issued_at.notna(), ["issued_at", "timestamp", *WEATHER]]
-    return Period(*(table.reset_index(drop=True) for table in (load, weather, provider, inputs)))
-
-
-def _without_overlaps(load: pd.DataFrame) -> pd.DataFrame:
-    """Where exports of different steps cover the same time, keep the newer one."""
-    while True:
-        ends = load.timestamp + (load.minutes.to_numpy() * 60e6).astype("timedelta64[us]")
-        overlaps_next = (ends - load.timestamp.shift(-1) > pd.Timedelta(seconds=1)).to_numpy()
-        if not overlaps_next.any():
-            return load
-        older = (load.file_id < load.file_id.shift(-1)).to_numpy()
-        after_a_newer = pd.Series(overlaps_next & ~older).shift(fill_value=False).to_numpy()
-        load = load[~(overlaps_next & older) & ~after_a_newer]
+def _without_overlaps(starts_us: NDArray[Any], minutes: NDArray[Any], file_ids: NDArray[Any]) -> NDArray[np.intp]:
+    """Where exports of different steps cover the same time, keep the rows of the newer one."""
+    kept, ends_us = np.arange(len(starts_us)), starts_us + minutes * 60e6
+    while (overlaps_next := ends_us[kept[:-1]] - starts_us[kept[1:]] > 1e6).any():
+        older = file_ids[kept[:-1]] < file_ids[kept[1:]]
+        kept = kept[~np.append(overlaps_next & older, False) & ~np.append(False, overlaps_next & ~older)]
+    return kept

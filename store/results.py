@@ -1,17 +1,16 @@
 """Forecasts and what led to them: validation results and fitted models."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from ..models.protocol import Fitted
-from ..models.saving import from_bytes
-from ..series.columns import PART
 from ..series.fingerprint import fingerprint
-from .connection import Db, append, new_ids, select
+from .connection import Db, append, new_ids
 from .runs import Failure, Run
 
 ISSUED = ""
@@ -23,12 +22,28 @@ Slot = tuple[str, str, date, str]
 
 @dataclass(frozen=True)
 class Rows:
-    """A batch's results, in the store's columns. Each forecast is its row of `internal.issues`, and its table."""
+    """A batch's results, in the store's columns, and the ids of the forecasts that the store had already.
 
-    checks: pd.DataFrame
-    fits: pd.DataFrame
-    forecasts: Sequence[tuple[dict[str, Any], pd.DataFrame]]
-    failures: Sequence[Failure]
+    `details` are the rows of other tables, by name. Their `forecast_id` is a position in `issues` until it is stored.
+    """
+
+    checks: pa.Table | None = None
+    fits: pa.Table | None = None
+    issues: Sequence[Mapping[str, Any]] = ()
+    details: Mapping[str, pa.Table] = field(default_factory=dict)
+    failures: Sequence[Failure] = ()
+    reused: Mapping[Slot, int] = field(default_factory=dict)
+
+
+def stacked(tables: Sequence[Mapping[str, Any]], positions: Sequence[int] | None = None) -> pa.Table:
+    """Each forecast's columns, as one of the `details`. A column that some lack is empty there. Stamps are in UTC."""
+    sizes = [len(next(iter(table.values()))) for table in tables]
+    columns = {"forecast_id": np.repeat(np.arange(len(tables)) if positions is None else positions, sizes)}
+    for name in dict.fromkeys(name for table in tables for name in table):
+        values = np.concatenate([table.get(name, [np.nan] * size) for table, size in zip(tables, sizes, strict=True)])
+        is_stamp = values.dtype == "M8[us]"
+        columns[name] = pa.array(values, pa.timestamp("us", "UTC") if is_stamp else None, from_pandas=True)
+    return pa.table(columns)
 
 
 def latest(db: Db, sites: Sequence[str], first: date, last: date) -> dict[Slot, tuple[int, int, str]]:
@@ -50,52 +65,52 @@ def issued_days(db: Db) -> dict[str, set[date]]:
 def add(db: Db, rows: Rows, run: Run) -> dict[Slot, int]:
     """Gives the forecasts' ids."""
     made: dict[str, Any] = {"made_at": pd.Timestamp.now("UTC"), "run_id": run.run_id}
-    _append_missing(db, "validations", rows.checks.assign(**made), "validation_key")
-    _append_missing(db, "fits", rows.fits.assign(**made), "window_key", "fit_key")
-    forecasts = [(head | made, table) for head, table in rows.forecasts]
-    return _add_revisions(db, forecasts) if forecasts else {}
+    _append_missing(db, "validations", rows.checks, ["validation_key"], made)
+    _append_missing(db, "fits", rows.fits, ["window_key", "fit_key"], made)
+    return _add_revisions(db, [{**head, **made} for head in rows.issues], rows.details) if rows.issues else {}
 
 
-def _add_revisions(db: Db, forecasts: Sequence[tuple[dict[str, Any], pd.DataFrame]]) -> dict[Slot, int]:
+def _add_revisions(db: Db, issues: Sequence[dict[str, Any]], details: Mapping[str, pa.Table]) -> dict[Slot, int]:
     """Each forecast becomes a new revision, unless another run has just stored the same."""
-    days = [head["day"] for head, _ in forecasts]
-    stored = latest(db, [head["site"] for head, _ in forecasts], min(days), max(days))
-    ids, heads, tables = {}, [], {}
-    for (head, table), forecast_id in zip(forecasts, new_ids(db, len(forecasts)), strict=True):
+    days = [head["day"] for head in issues]
+    before = latest(db, [head["site"] for head in issues], min(days), max(days))
+    ids, heads, numbers = {}, [], np.array(new_ids(db, len(issues)))
+    for n, head in enumerate(issues):
         slot = head["site"], head["model"], head["day"], head["setup"]
-        ids[slot], revision, before = stored.get(slot, (0, 0, ""))
-        if before != head["fingerprint"]:
-            ids[slot], tables[forecast_id] = forecast_id, table
-            on_time = head["setup"] == ISSUED and head["made_at"].tz_convert(head["timezone"]).date() <= head["day"]
-            heads.append(head | {"forecast_id": forecast_id, "revision": revision + 1, "on_time": on_time})
+        ids[slot], revision, made_from = before.get(slot, (0, 0, ""))
+        if made_from == head["fingerprint"]:
+            numbers[n] = 0
+            continue
+        ids[slot] = int(numbers[n])
+        on_time = head["setup"] == ISSUED and head["made_at"].tz_convert(head["timezone"]).date() <= head["day"]
+        heads.append(head | {"forecast_id": ids[slot], "revision": revision + 1, "on_time": on_time})
     if heads:
-        rows = pd.DataFrame(heads).assign(settings_key=lambda rows: rows.settings.map(fingerprint))
-        settings = pd.DataFrame({"settings_key": rows.settings_key, "content": rows.pop("settings")})
-        _append_missing(db, "settings", settings.drop_duplicates(), "settings_key")
-        append(db, "issues", rows)
-        points = pd.concat(tables, names=["forecast_id", "timestamp"])
-        parts = points.filter(like=PART)
-        append(db, "points", points.drop(columns=parts.columns).reset_index())
-        parts = parts.rename(columns=lambda name: name.removeprefix(PART))
-        append(db, "parts", parts.melt(var_name="part", value_name="kw", ignore_index=False).dropna().reset_index())
+        settings = {fingerprint(head["settings"]): head["settings"] for head in heads}
+        rows = pa.table({"settings_key": list(settings), "content": list(settings.values())})
+        _append_missing(db, "settings", rows, ["settings_key"], {})
+        heads = [head | {"settings_key": fingerprint(head["settings"])} for head in heads]
+        append(db, "issues", pa.Table.from_pylist(heads).drop_columns("settings"))
+        for name, rows in details.items():
+            own = numbers[rows["forecast_id"].to_numpy().astype(np.intp)]
+            append(db, name, rows.drop_columns("forecast_id").append_column("forecast_id", [own]).filter(own > 0))
     return ids
 
 
-def _append_missing(db: Db, table: str, rows: pd.DataFrame, *key: str) -> None:
-    """Add the rows whose key the table does not have yet."""
-    if len(rows):
-        query = (
-            f"SELECT DISTINCT {', '.join(key)} FROM internal.{table} WHERE {key[0]} IN (SELECT unnest(?::VARCHAR[]))"
-        )
-        present = pd.MultiIndex.from_frame(select(db, query, list(rows[key[0]].unique())))
-        append(db, table, rows[~pd.MultiIndex.from_frame(rows[list(key)]).isin(present)])
+def _append_missing(db: Db, table: str, rows: pa.Table | None, key: Sequence[str], same: Mapping[str, Any]) -> None:
+    """Add the rows whose key the table does not have yet. `same` has the columns that are alike in all."""
+    if rows is not None and len(rows):
+        db.register("new_rows", rows)
+        constants = "".join(f", ${name} AS {name}" for name in same)
+        query = f"SELECT *{constants} FROM new_rows ANTI JOIN internal.{table} USING ({', '.join(key)})"
+        db.execute(f"INSERT INTO internal.{table} BY NAME {query}", dict(same))
+        db.unregister("new_rows")
 
 
-def fits(db: Db, window_keys: Sequence[str], since: pd.Timestamp) -> dict[tuple[str, str], Fitted]:
-    """What was learnt from these windows, none of which ends before `since`, by window key and fit key."""
-    rows = db.execute(
-        """SELECT window_key, fit_key, content FROM internal.fits
-           WHERE window_end >= ? AND list_contains(?::VARCHAR[], window_key)""",
-        [since, list(window_keys)],
-    ).fetchall()
-    return {(window_key, fit_key): from_bytes(content) for window_key, fit_key, content in rows}
+def fits(db: Db, sites: Sequence[str], ends: Collection[pd.Timestamp]) -> dict[tuple[str, str], bytes]:
+    """What was learnt from these sites' windows that end at one of those instants, by window key and fit key."""
+    wanted = "site IN (SELECT unnest($1::VARCHAR[])) AND window_end IN (SELECT unnest($2::TIMESTAMPTZ[]))"
+    query, given = f"FROM internal.fits WHERE {wanted}", [list(sites), list(ends)]
+    # In two steps, or DuckDB reads the contents of all sites' fits.
+    first, last = db.execute(f"SELECT min(rowid), max(rowid) {query}", given).fetchall()[0]
+    rows = db.execute(f"SELECT window_key, fit_key, content {query} AND rowid BETWEEN $3 AND $4", [*given, first, last])
+    return {(window_key, fit_key): content for window_key, fit_key, content in rows.fetchall()}

@@ -1,22 +1,29 @@
 """The method for one batch of site-days, with each of its stages as a task. This is what a worker runs."""
 
 import json
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 from prefect import Task
 from threadpoolctl import threadpool_limits
 
+from ..errors import DataError
 from ..method import chain
-from ..method.cut import SiteDay
+from ..method.cut import SiteDay, cut
 from ..method.fallback import Forecast
-from ..models.saving import to_bytes
-from ..stages import watched_by
-from ..store.results import Rows
+from ..models.registry import Entry
+from ..models.saving import from_bytes, to_bytes
+from ..series.columns import PART, columns_of
+from ..stages import stage, watched_by
+from ..store.results import Rows, Slot, stacked
 from ..store.runs import Failure
 from .common import Batch, plain_task
+from .plan import Plan
 from .store import Work
 
 
@@ -33,30 +40,87 @@ def _as_task(name: str, doing: str, call: Callable[[], Any]) -> Any:
     return next(iter(_task(name, doing)(call)))
 
 
+@stage("cut-at-issue-time", "")
+def cut_days(work: Work) -> tuple[dict[SiteDay, Plan], list[Failure]]:
+    days, failures = {}, []
+    periods = {name: stored.period() for name, stored in work.readings.items()}
+    for plan in work.plans:
+        given = plan.retrained_on, plan.history_days, plan.notes, plan.seed, plan.observed_weather
+        try:
+            days |= dict.fromkeys(cut(plan.name, plan.site, periods[plan.name], *given), plan)
+        except DataError as error:
+            failures.append(Failure(plan.name, None, str(error)))
+    return days, failures
+
+
+def _lacking(work: Work, days: Mapping[SiteDay, Plan]) -> tuple[dict[SiteDay, list[Entry]], dict[Slot, int]]:
+    """The forecasts to make, and the ids of those that the store has from the same inputs."""
+    wanted, reused = defaultdict(list), {}
+    for day, plan in days.items():
+        for entry in plan.models:
+            slot = plan.name, entry.name, day.date, plan.setup
+            if slot in work.done and work.done[slot][2] == day.fingerprint(entry):
+                reused[slot] = work.done[slot][0]
+            else:
+                wanted[day].append(entry)
+    return wanted, reused
+
+
 @plain_task("forecast-batch", "")
 def forecast_batch(batch: Batch[Work], only_check: bool = False) -> Batch[Rows]:
     # With one BLAS thread the sums come out the same on any machine size, and batches do not compete.
     threadpool_limits(1)
     (work,) = batch
-    plans = work.plans
-    is_experiment = all(plan.experiment for plan in plans.values())
+    is_experiment = all(plan.experiment for plan in work.plans)
     with watched_by(_as_task):
-        wanted = {day: () if only_check else plan.models for day, plan in plans.items()}
-        made = chain.forecast(wanted, work.fits, is_experiment)
-    forecasts, failures = [], [Failure(day.name, day.date, reason) for day, reason in made.refusals.items()]
+        plans, failures = cut_days(work)
+        wanted, reused = ({day: [] for day in plans}, {}) if only_check else _lacking(work, plans)
+        if not wanted:
+            return Batch([Rows(failures=failures, reused=reused)])
+        keys = {day.window_key for day in wanted}
+        stored = {key: from_bytes(content) for key, content in work.fits.items() if key[0] in keys}
+        made = chain.forecast(wanted, stored, is_experiment)
+    failures += [Failure(day.name, day.date, reason) for day, reason in made.refusals.items()]
+    issues, forecasts = [], []
     for (day, entry), forecast in made.forecasts.items():
         if forecast.table.empty:
             reason = f"no model gave a forecast: {forecast.fallback}. See `dayahead validate`."
             failures.append(Failure(day.name, day.date, reason))
         else:
             asked = {"model": entry.name, "fingerprint": day.fingerprint(entry), "setup": plans[day].setup}
-            forecasts.append((_head(day, forecast) | asked | {"last_file_id": work.last_file_id}, forecast.table))
-    windows = {day.window_key: (day.name, day.training.start, day.training.end) for day in plans}
-    fits = pd.DataFrame(
-        [(*key, *windows[key[0]], to_bytes(fitted)) for key, fitted in made.fits.items() if not is_experiment],
-        columns=["window_key", "fit_key", "site", "window_start", "window_end", "content"],
+            issues.append(_head(day, forecast) | asked | {"last_file_id": work.last_file_id})
+            forecasts.append(forecast)
+    fits = None if is_experiment else _fit_rows(made)
+    return Batch([Rows(_check_rows(made), fits, issues, details(forecasts), failures, reused)])
+
+
+def details(forecasts: Sequence[Forecast]) -> dict[str, pa.Table]:
+    points, parts = [], []
+    for forecast in forecasts:
+        columns, stamps = columns_of(forecast.table), forecast.table.index.to_numpy("M8[us]")
+        own = {name.removeprefix(PART): columns.pop(name) for name in list(columns) if name.startswith(PART)}
+        kw = np.concatenate([[], *own.values()])
+        rows = {"kw": kw, "timestamp": np.tile(stamps, len(own)), "part": np.repeat(np.array([*own], str), len(stamps))}
+        points.append({"timestamp": stamps, **columns})
+        parts.append({name: values[~np.isnan(kw)] for name, values in rows.items()})
+    return {"points": stacked(points), "parts": stacked(parts)}
+
+
+def _fit_rows(made: chain.Results) -> pa.Table:
+    days = {day.window_key: day for day in made.checks}
+    return pa.Table.from_pylist(
+        [
+            {
+                "window_key": window_key,
+                "fit_key": fit_key,
+                "site": days[window_key].name,
+                "window_start": days[window_key].training.start,
+                "window_end": days[window_key].training.end,
+                "content": to_bytes(fitted),
+            }
+            for (window_key, fit_key), fitted in made.fits.items()
+        ]
     )
-    return Batch([Rows(_check_rows(made), fits, forecasts, failures)])
 
 
 def _head(day: SiteDay, forecast: Forecast) -> dict[str, Any]:
@@ -79,8 +143,8 @@ def _head(day: SiteDay, forecast: Forecast) -> dict[str, Any]:
     }
 
 
-def _check_rows(made: chain.Results) -> pd.DataFrame:
-    return pd.DataFrame(
+def _check_rows(made: chain.Results) -> pa.Table:
+    rows = (
         {
             "validation_key": key,
             "site": day.name,
@@ -98,3 +162,4 @@ def _check_rows(made: chain.Results) -> pd.DataFrame:
         for key, day in {day.validation_key: day for day in made.checks}.items()
         for check in made.checks[day]
     )
+    return pa.Table.from_pylist(list(rows))
