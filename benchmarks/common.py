@@ -66,10 +66,15 @@ def _stolen() -> float:
     return getattr(psutil.cpu_times(), "steal", 0.0)
 
 
-def measured(*arguments: object, program: Sequence[str] = ("-m", "dayahead.cli.main")) -> Cost:
+def measured(
+    *arguments: object, program: Sequence[str] = ("-m", "dayahead.cli.main"), release: Path | None = None
+) -> Cost:
+    """`release` is another checkout to run, in a folder named dayahead."""
+    environment = os.environ | ({"PYTHONPATH": str(release.absolute().parent)} if release else {})
     started, stolen, peak, tree = time.perf_counter(), _stolen(), 0, 0
     with tempfile.TemporaryFile("w+") as log:
-        run = psutil.Popen([sys.executable, "-P", *program, *map(str, arguments)], stdout=log, stderr=log)
+        command = [sys.executable, "-P", *program, *map(str, arguments)]
+        run = psutil.Popen(command, stdout=log, stderr=log, env=environment)
         while run.poll() is None:
             try:
                 sizes = [process.memory_info().rss for process in (run, *run.children(recursive=True))]

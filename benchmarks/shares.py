@@ -1,61 +1,86 @@
-"""Run a dayahead command, and print how its processor time divides. The Prefect server's time is included."""
+"""Run a dayahead command of any release, and print how its processor time divides, as a line of JSON.
 
+`start-up` is the imports, and the start of Prefect's server and of any Dask workers. `own` is the rest of the flow's
+process, and `others` that of the server and the workers. Each task's time is without that of the tasks within it, and
+only those of the flow's process are listed.
+"""
+
+import json
 import resource
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from functools import wraps
 from importlib import import_module
 from typing import Any
+
+import psutil
 
 from dayahead.cli import running
 from dayahead.cli.main import main
 
-SHARES = {"ingest": "reading the files into the store", "store": "the store", "score": "scoring"}
+LIBRARIES = ("torch", "torch._dynamo", "great_expectations", "prefect_dask", "dayahead.flows.forecast")
 spent: Counter[str] = Counter()
+before: Counter[str] = Counter()
+within = threading.local()
 
 
-def timed(function: Callable[..., Any], share: str) -> Callable[..., Any]:
-    @wraps(function)
-    def run(*args: Any, **kwargs: Any) -> Any:
-        started = time.thread_time()
+def timed(call: Callable[..., Any]) -> Callable[..., Any]:
+    def run(engine: Any, *args: Any, **kwargs: Any) -> Any:
+        outer, within.seconds, started = getattr(within, "seconds", 0.0), 0.0, time.thread_time()
         try:
-            return function(*args, **kwargs)
+            return call(engine, *args, **kwargs)
         finally:
-            spent[share] += time.thread_time() - started
+            seconds = time.thread_time() - started
+            spent[engine.task.name] += seconds - within.seconds
+            within.seconds = outer + seconds
 
     return run
 
 
-def with_timed_tasks(run: Callable[..., Any]) -> Callable[..., Any]:
+def import_libraries() -> None:
+    for name in LIBRARIES:
+        import_module(name)
+
+
+def so_far() -> Counter[str]:
+    others = sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children(recursive=True))
+    return Counter(own=time.process_time(), others=others)
+
+
+def with_warm_workers(enter: Callable[..., Any]) -> Callable[..., Any]:
+    def entered(runner: Any) -> Any:
+        started = so_far()
+        enter(runner).client.run(import_libraries)
+        before.update(so_far() - started)
+        return runner
+
+    return entered
+
+
+def after_start_up(run: Callable[..., Any]) -> Callable[..., Any]:
     """Prefect may be imported only once the command has chosen its server."""
 
-    def wrapped(*args: Any, **kwargs: Any) -> Any:
-        for module, share in SHARES.items():
-            for task in vars(import_module(f"dayahead.tasks.{module}")).values():
-                if hasattr(task, "fn") and task.fn.__module__.endswith(module):
-                    task.fn = timed(task.fn, share)
-        method = import_module("dayahead.tasks.method")
-        as_task = method._as_task
-
-        def as_timed_task(name: str, doing: str, call: Callable[[], Any]) -> Any:
-            within_a_fit = name in ("train-lstm", "identify-residual-arx")
-            share = "validation" if name == "validate" else "models"
-            return as_task(name, doing, call if within_a_fit else timed(call, share))
-
-        method._as_task = as_timed_task
-        return run(*args, **kwargs)
+    def wrapped(runner: Any, *args: Any, **kwargs: Any) -> Any:
+        import_libraries()
+        dask = import_module("prefect_dask").DaskTaskRunner
+        dask.__enter__ = with_warm_workers(dask.__enter__)
+        engine = import_module("prefect.task_engine").SyncTaskRunEngine
+        engine.call_task_fn = timed(engine.call_task_fn)
+        runner._wait_for_server()
+        before.update(so_far())
+        return run(runner, *args, **kwargs)
 
     return wrapped
 
 
-running.Runner.run = with_timed_tasks(running.Runner.run)
-try:
-    main()
-except SystemExit as end:
-    if end.code:
-        raise
-total = time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-spent["Prefect, start-up and DuckDB's own threads"] = total - spent.total()
-for share, seconds in spent.most_common():
-    print(f"  {share:45}{seconds:8.1f} s{100 * seconds / total:6.1f}%")
+if __name__ == "__main__":
+    running.Runner.run = after_start_up(running.Runner.run)
+    try:
+        main()
+    except SystemExit as end:
+        if end.code:
+            raise
+    now = {"own": time.process_time(), "others": sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])}
+    seconds = {"start-up": sum(before.values()), **{name: now[name] - before[name] for name in now}}
+    print(json.dumps({name: round(value, 2) for name, value in (seconds | dict(spent.most_common())).items()}))
