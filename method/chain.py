@@ -1,6 +1,7 @@
 """The method, from the readings cut at an issue time to the forecast. The flows and the notebook both call `forecast`.
 
-    cut -> check -> adjust -> weather -> fit (LSTM -> residual ARX -> other members) -> predict -> quantiles -> bounds
+    cut -> check -> adjust -> weather -> fit (LSTM -> residual ARX -> other members) -> predict
+        -> quantiles -> bounds -> paths
 
 Each stage works on a batch of site-days at once, and no result depends on the others in its batch.
 """
@@ -19,7 +20,8 @@ from .check import check, refusal, remarks
 from .cut import SiteDay
 from .fallback import Forecast, assembled, rounded, with_stand_ins
 from .fit import fit
-from .predict import predict
+from .paths import pattern_of, with_paths
+from .predict import predict, tables
 from .quantiles import out_of_sample_errors, quantiles
 from .weather import forecast_weather
 
@@ -57,13 +59,14 @@ def forecast(wanted: Mapping[SiteDay, Sequence[Entry]], stored: Fits, is_experim
         )
     made, fits = with_stand_ins(partial(by_own_model, with_quantiles=not is_experiment), list(asked), stored)
 
-    forecasts = {}
+    whole = {}
     for case, (day, now, said) in asked.items():
         own = made[case]
         table = restored(own.table, now) if now and len(own.table) else own.table
-        forecasts[day, case.entry] = replace(
-            own, table=rounded(table), notes=(*said, *own.notes), weather_sources=sources[day]
-        )
+        own = replace(own, table=rounded(table), notes=(*said, *own.notes), weather_sources=sources[day])
+        whole[case] = day, now, own
+    drawn = {} if is_experiment or not whole else with_paths(whole)
+    forecasts = {(day, case.entry): drawn.get(case, own) for case, (day, _, own) in whole.items()}
     learnt = {key: fitted for key, fitted in fits.items() if key not in stored and isinstance(fitted, Fitted)}
     return Results({day: checked[day.window].checks for day in wanted}, refusals, forecasts, learnt)
 
@@ -76,4 +79,8 @@ def by_own_model(cases: Sequence[Case], fits: Fits, with_quantiles: bool) -> tup
     levels, calibrations = quantiles(predictions, errors, fits) if with_quantiles else ({}, {})
     limits, noise = bounds(predictions, errors, fits) if any(case.bounds != "none" for case in cases) else ({}, {})
     forecasts = {case: assembled(case, predictions[case], levels.get(case), limits.get(case)) for case in cases}
-    return forecasts, {**fits, **calibrations, **noise}
+    fits = {**fits, **calibrations, **noise}
+    patterns = {
+        key: pattern_of(case, fits) for key, case in {case.fit_key: case for case in tables(predictions)}.items()
+    }
+    return {case: replace(made, pattern=patterns.get(case.fit_key)) for case, made in forecasts.items()}, fits

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import ModelError
-from ..models.protocol import Prediction
+from ..models.protocol import Fitted, Prediction
 from ..models.registry import Entry, resolve
+from ..models.uncertainty.paths import Dependence
 from ..series.columns import FORECAST, PART, QUANTILES, columns_of, table_of
 from .cases import Case, Fits
 from .fit import too_short
@@ -22,6 +24,7 @@ class Forecast:
     """`table` has the LOAD_COLUMNS, the parts and the weather that was assumed; it is empty if `entry` gave nothing.
 
     `notes` say why this is not the usual forecast of the model that was asked for, and `fault` why another should try.
+    The `pattern` of its model's past errors gives the `dependence` of its sample paths, and those give its `days`.
     """
 
     entry: Entry
@@ -30,6 +33,9 @@ class Forecast:
     notes: tuple[str, ...]
     fault: str = ""
     weather_sources: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    pattern: Fitted | None = None
+    dependence: Dependence | None = None
+    days: Sequence[Mapping[str, Any]] = ()
 
     @property
     def fallback(self) -> str:

@@ -215,7 +215,7 @@ def append(db: Db, table: str, rows: "pd.DataFrame | pa.Table") -> None:
 def select(db: Db, query: str, *parameters: Any) -> pd.DataFrame:
     """A query's rows, with UTC stamps and `datetime.date` days."""
     table = db.execute(query, list(parameters)).df()
-    for column in {"day", "week"} & set(table.columns):
+    for column in {"day", "issue_day", "week"} & set(table.columns):
         table[column] = table[column].dt.date
     return table
 

@@ -35,17 +35,6 @@ class Rows:
     reused: Mapping[Slot, int] = field(default_factory=dict)
 
 
-def stacked(tables: Sequence[Mapping[str, Any]], positions: Sequence[int] | None = None) -> pa.Table:
-    """Each forecast's columns, as one of the `details`. A column that some lack is empty there. Stamps are in UTC."""
-    sizes = [len(next(iter(table.values()))) for table in tables]
-    columns = {"forecast_id": np.repeat(np.arange(len(tables)) if positions is None else positions, sizes)}
-    for name in dict.fromkeys(name for table in tables for name in table):
-        values = np.concatenate([table.get(name, [np.nan] * size) for table, size in zip(tables, sizes, strict=True)])
-        is_stamp = values.dtype == "M8[us]"
-        columns[name] = pa.array(values, pa.timestamp("us", "UTC") if is_stamp else None, from_pandas=True)
-    return pa.table(columns)
-
-
 def latest(db: Db, sites: Sequence[str], first: date, last: date) -> dict[Slot, tuple[int, int, str]]:
     """The id, number and fingerprint of each slot's latest revision."""
     rows = db.execute(

@@ -14,7 +14,6 @@ Revision = Literal["latest", "first", "all"]
 
 _REVISION = {"latest": "latest", "first": "revision = 1", "all": "true"}
 _ORDER = {
-    "forecast_revisions": "site, model, day, revision, timestamp",
     "backtests": "site, model, setup, day, timestamp",
     "scores": "site, model, day, revision",
     "load": "site, timestamp",
@@ -25,13 +24,50 @@ _ORDER = {
 
 
 def forecasts_by_id(db: Db, forecast_ids: Sequence[int]) -> pd.DataFrame:
-    """The forecast columns, then `day`, `model_used`, `step_minutes`, and `actual_kw` and `naive_kw` where scored."""
+    """The forecast columns, and what else outputs ask of them. `actual_kw` and `naive_kw` are there where scored."""
     return select(
         db,
-        f"""SELECT {", ".join(FORECAST_COLUMNS)}, day, model_used, step_minutes, actual_kw, naive_kw, forecast_id
+        f"""SELECT {", ".join(FORECAST_COLUMNS)}, day, model_used, step_minutes, actual_kw, naive_kw, forecast_id,
+                   revision, on_time, validation_key IS NULL AS is_total
             FROM internal.issues JOIN internal.points USING (forecast_id)
                 LEFT JOIN internal.actuals USING (forecast_id, timestamp)
-            WHERE forecast_id IN (SELECT unnest(?::BIGINT[])) ORDER BY site, model, day, timestamp""",
+            WHERE forecast_id IN (SELECT unnest(?::BIGINT[]))
+            ORDER BY site, model, day, revision, timestamp""",
+        list(forecast_ids),
+    )
+
+
+def issued(
+    db: Db, sites: Sequence[str], first: date | None, last: date | None, model: str | None, revision: Revision
+) -> pd.DataFrame:
+    """A row for each forecast of these days of issue, without its numbers."""
+    return select(
+        db,
+        f"""SELECT forecast_id, site, model, day, revision, on_time, first_at, end_at, step_minutes, fingerprint
+            FROM internal.revisions
+            WHERE setup = '' AND site IN (SELECT unnest($1::VARCHAR[])) AND day BETWEEN $2 AND $3
+              AND ($4::VARCHAR IS NULL OR model = $4) AND {_REVISION[revision]}""",
+        list(sites),
+        first or date.min,
+        last or date.max,
+        model,
+    )
+
+
+def days_by_id(db: Db, forecast_ids: Sequence[int]) -> pd.DataFrame:
+    """The rows of `internal.day_rows`, with the day's measured energy and peak where all its readings are scored."""
+    return select(
+        db,
+        """WITH wanted AS (FROM internal.day_rows WHERE forecast_id IN (SELECT unnest($1::BIGINT[]))
+           ), measured AS (
+               SELECT forecast_id, wanted.day, round(sum(actual_kw * step_minutes / 60), 4) AS actual_energy_kwh,
+                      max(actual_kw) AS actual_peak_kw
+               FROM wanted JOIN internal.actuals USING (forecast_id) JOIN internal.issues USING (forecast_id)
+               WHERE timestamp >= starts_at AND timestamp < ends_at GROUP BY ALL
+               HAVING sum(step_minutes) * 60 = max(epoch(ends_at) - epoch(starts_at)))
+           SELECT * FROM wanted LEFT JOIN measured USING (forecast_id, day)
+           JOIN (SELECT forecast_id, model_used, validation_key IS NULL AS is_total FROM internal.issues)
+           USING (forecast_id) ORDER BY site, model, issue_day, revision, day""",
         list(forecast_ids),
     )
 

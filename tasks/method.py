@@ -2,11 +2,10 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 from prefect import Task
@@ -18,9 +17,9 @@ from ..method.cut import SiteDay, cut
 from ..method.fallback import Forecast
 from ..models.registry import Entry
 from ..models.saving import from_bytes, to_bytes
-from ..series.columns import PART, columns_of
 from ..stages import stage, watched_by
-from ..store.results import Rows, Slot, stacked
+from ..store.details import Details, details
+from ..store.results import Rows, Slot
 from ..store.runs import Failure
 from .common import Batch, plain_task
 from .plan import Plan
@@ -89,21 +88,9 @@ def forecast_batch(batch: Batch[Work], only_check: bool = False) -> Batch[Rows]:
         else:
             asked = {"model": entry.name, "fingerprint": day.fingerprint(entry), "setup": plans[day].setup}
             issues.append(_head(day, forecast) | asked | {"last_file_id": work.last_file_id})
-            forecasts.append(forecast)
+            forecasts.append(Details(forecast.table, forecast.days, forecast.dependence))
     fits = None if is_experiment else _fit_rows(made)
     return Batch([Rows(_check_rows(made), fits, issues, details(forecasts), failures, reused)])
-
-
-def details(forecasts: Sequence[Forecast]) -> dict[str, pa.Table]:
-    points, parts = [], []
-    for forecast in forecasts:
-        columns, stamps = columns_of(forecast.table), forecast.table.index.to_numpy("M8[us]")
-        own = {name.removeprefix(PART): columns.pop(name) for name in list(columns) if name.startswith(PART)}
-        kw = np.concatenate([[], *own.values()])
-        rows = {"kw": kw, "timestamp": np.tile(stamps, len(own)), "part": np.repeat(np.array([*own], str), len(stamps))}
-        points.append({"timestamp": stamps, **columns})
-        parts.append({name: values[~np.isnan(kw)] for name, values in rows.items()})
-    return {"points": stacked(points), "parts": stacked(parts)}
 
 
 def _fit_rows(made: chain.Results) -> pa.Table:

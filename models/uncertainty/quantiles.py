@@ -10,6 +10,7 @@ from ...series.day_kinds import day_kinds
 from ...series.days import HOURS, by_day, positions
 from ...series.history import DAY, History
 from ..protocol import Fitted, Training
+from .paths import pattern
 
 NEARBY_HOURS = 1.5
 MEMORY_DAYS = 7
@@ -22,6 +23,7 @@ UNUSUAL_FACTOR = 1.5
 LEVELS = np.array(list(QUANTILES.values()))
 HEAVY_TAILED = stdtrit(DEGREES_OF_FREEDOM, LEVELS)
 MIN_ERRORS_HOURS = 12
+PATTERN = "pattern"
 
 
 def _is_open(history: History, stamps: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +61,8 @@ def calibrate(errors: pd.DataFrame, training: Training) -> Fitted:
     days = errors.origin.nunique()
     measured = np.quantile(relative / sizes[is_open.astype(int), hour.clip(0, hours[-1])], LEVELS)
     shape = (days * (measured - measured[len(LEVELS) // 2]) + PRIOR_DAYS * HEAVY_TAILED) / (days + PRIOR_DAYS)
-    return Fitted({"sizes": sizes, "shape": shape * np.sqrt(1 + 1 / days)}, {"mean_kw": mean_kw})
+    arrays = {"sizes": sizes, "shape": shape * np.sqrt(1 + 1 / days)}
+    return Fitted(arrays, {"mean_kw": mean_kw}, {PATTERN: pattern(errors, history)})
 
 
 def _sizes_kw(calibration: Fitted, history: History, table: pd.DataFrame) -> Floats:

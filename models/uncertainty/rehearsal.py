@@ -26,8 +26,7 @@ def rehearse(fitted: Fitted, model: Model, training: Training) -> pd.DataFrame:
     Each half of those days is forecast, on forecast weather, by a model that was fitted without it.
     """
     if ERRORS in fitted.parts:
-        rows = pd.DataFrame(dict(fitted.parts[ERRORS].arrays))
-        return rows.assign(**{name: rows[name].dt.tz_localize("UTC") for name in ("origin", "timestamp")})
+        return unpacked(fitted.parts[ERRORS])
     training = training.last_days(model.history_days)
     tables = blind_forecasts(model, fitted, training, rehearsed_days(training))
     return with_actuals([table.filter([FORECAST, SPREAD]) for table in tables.values()], training.history)
@@ -38,6 +37,11 @@ def packed(errors: pd.DataFrame) -> Fitted:
     return Fitted(
         {str(name): rows.to_numpy("M8[us]" if rows.dtype.kind == "M" else None) for name, rows in errors.items()}
     )
+
+
+def unpacked(errors: Fitted) -> pd.DataFrame:
+    stamps = {name: pd.DatetimeIndex(errors.arrays[name], tz="UTC") for name in ("origin", "timestamp")}
+    return pd.DataFrame({**errors.arrays, **stamps})
 
 
 def rehearsed_days(training: Training) -> list[Rehearsed]:

@@ -31,17 +31,19 @@ def error_percent(table, day, **settings):
 def test_the_filter_gives_the_posterior_of_the_dense_process():
     known, future, _ = known_on(office(days_before=8), MONDAY)
     days = by_day(known, future)
-    terms = gaussian_process.kernel(days, day_kinds(days), np.sin(np.arange(24) / 8))
-    values = days.load_kw / 100
+    used = np.array([0, 2, 3, 4, 7, 8])
+    terms = gaussian_process.kernel(days, day_kinds(days), np.sin(np.arange(24) / 8), used)
+    terms = [replace(term, features=term.features.astype(float)) for term in terms]
+    values = days.load_kw[used] / 100
     values[2, 5:19] = values[4] = np.nan
-    day = np.repeat(np.arange(len(values)), 24)
+    day = np.repeat(used, 24)
     apart, kernel = np.abs(day[:, None] - day), 0
     for term in terms:
         features = term.features.reshape(len(day), -1)
         kernel += features @ features.T * (np.exp(-apart / term.memory_days) if term.memory_days else apart == 0)
     seen = np.isfinite(values.ravel())
     gain = np.linalg.solve(kernel[seen][:, seen], kernel[seen, -24:]).T
-    mean, variance = posterior(terms, values)
+    mean, variance = posterior(terms, values, 0, used)
     assert mean[-1] == pytest.approx(gain @ values.ravel()[seen], abs=1e-8)
     assert variance[-1] == pytest.approx(np.diag(kernel[-24:, -24:] - gain @ kernel[seen, -24:]), abs=1e-8)
 
