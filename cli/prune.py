@@ -23,7 +23,7 @@ def command(
     from ..store.upkeep import prune
 
     project = open_project(config, store)
-    sites = list(project.settings.select(site))
+    sites = list(project.settings.shown(site))
     project.store.require()
     before_mb = project.store_path.stat().st_size / 1e6
     counts = prune(project.store, sites, date.today() - timedelta(keep_days), dry_run)

@@ -20,7 +20,7 @@ def command(
     from ..flows.project import open_project
 
     project = open_project(config, store)
-    sites = project.settings.select(site)
+    sites = project.settings.shown(site)
 
     import pandas as pd
 

@@ -13,6 +13,7 @@ from ..tasks.plan import Plan
 from ..tasks.weeks import THESIS_WEEKS, choose_weeks
 from .fulfil import fulfil
 from .session import Outcome, Session, dayahead_flow
+from .totals import add_totals
 
 BASELINE = "last-week"
 
@@ -34,7 +35,15 @@ def backtests(
         [replace(p, days=days_of(*sorted(set(weeks or p.site.backtest_weeks))), is_backtest=True) for p in plans]
     )
     store = session.project.store
-    plans = [replace(p, days=p.days or days_of(*choose_weeks(store, p.name, p.site, at_most))) for p in plans]
+    chosen = {plan.name: plan.days for plan in plans}
+    for plan in (plan for plan in plans if not plan.days):
+        # A total needs its members on the same weeks.
+        totals = () if plan.experiment else session.project.settings.totals.values()
+        fellows = (chosen.get(site) for total in totals if plan.name in total.members for site in total.members)
+        chosen[plan.name] = next(filter(None, fellows), ()) or days_of(
+            *choose_weeks(store, plan.name, plan.site, at_most)
+        )
+    plans = [replace(plan, days=chosen[plan.name]) for plan in plans]
     reason = (
         "too little history: a backtest needs three whole weeks of reliable load, from a Monday. "
         "Add readings, or name a week with --week."
@@ -72,5 +81,6 @@ def backtest(
         for name, site in session.select(sites, models or ()).items()
     ]
     fulfil(session, plans := backtests(session, plans, weeks))
+    add_totals(session, plans, models or [None, BASELINE])
     session.score(plans)
     return session.finish()

@@ -11,6 +11,7 @@ from ..settings import Site
 from .fulfil import fulfil
 from .project import current_project
 from .session import Outcome, Session, dayahead_flow
+from .totals import add_totals
 
 MAX_BACKFILL_DAYS = 3660 * 2
 
@@ -33,8 +34,9 @@ def named_by_day(prefix: str) -> str:
 def _forecast(sites: list[str] | None, model: str | None, days: Callable[[Site], tuple[date, ...]]) -> Outcome:
     session, models = Session(), [model] if model else []
     selected = session.select(sites, models)
-    plans = session.ingest([session.plan(name, site, days(site), models) for name, site in selected.items()])
-    fulfil(session, plans)
+    asked = [session.plan(name, site, days(site), models) for name, site in selected.items()]
+    fulfil(session, plans := session.ingest(asked))
+    add_totals(session, asked, [model])
     session.score(plans)
     return session.finish()
 

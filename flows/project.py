@@ -37,7 +37,7 @@ class Project:
 
     @property
     def zones(self) -> dict[str, str]:
-        return {name: site.timezone for name, site in self.settings.sites.items()}
+        return {name: site.timezone for name, site in self.settings.shown(None).items()}
 
     @property
     def state_folder(self) -> Path:

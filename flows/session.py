@@ -29,6 +29,7 @@ from ..tasks.coverage import name_days
 from ..tasks.ingest import ingest, warn_of_renaming
 from ..tasks.plan import Plan
 from ..tasks.score import score
+from ..tasks.totals import score_totals
 from ..tasks.weather import client_for
 from .project import Project, current_project
 from .workers import Pool
@@ -140,6 +141,9 @@ class Session:
     def score(self, plans: Sequence[Plan]) -> None:
         if sites := Batch((plan.name, plan.site) for plan in plans):
             self.outcome.scored += score(self.project.store, self.run, sites, self.pool.spread)
+            names, every = {plan.name for plan in plans}, self.project.settings.totals.items()
+            if totals := Batch((name, total) for name, total in every if not names.isdisjoint(total.members)):
+                self.outcome.scored += score_totals(self.project.store, self.run, totals)
 
     def finish(self) -> Outcome:
         outcome = self.outcome

@@ -12,6 +12,7 @@ from pydantic import Field, ValidationError
 
 from ..errors import UsageError, suggest
 from .site import NamedFiles, Site, parse_site
+from .totals import Total, parse_total
 from .values import Table, explain
 
 
@@ -25,6 +26,7 @@ class Run(Table):
 class _File(Table):
     defaults: dict[str, Any] = Field(default_factory=dict)
     sites: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    totals: dict[str, dict[str, Any]] = Field(default_factory=dict)
     models: dict[str, dict[str, Any]] = Field(default_factory=dict)
     run: Run = Run()
 
@@ -39,13 +41,23 @@ class Settings:
     run: Run
     files: Mapping[str, NamedFiles] = field(default_factory=dict)
     faults: Mapping[str, UsageError] = field(default_factory=dict)
+    totals: Mapping[str, Total] = field(default_factory=dict)
 
     def select(self, names: Sequence[str] | None) -> dict[str, Site]:
-        """The named sites, or all of them."""
+        """The named sites, or all of them. A total stands for its members."""
+        meant = (self.totals[name].members if name in self.totals else [name] for name in self.shown(names))
+        wanted = (name for some in meant for name in some) if names else self.sites
+        return {name: self.sites[name] for name in wanted if name in self.sites}
+
+    def shown(self, names: Sequence[str] | None) -> dict[str, Site]:
+        """The named totals and sites, or all of them, as outputs show them: a total like a site."""
         for name in names or ():
-            if name not in self.sites:
-                raise UsageError(f"{self.path} has no site '{name}'. {suggest(name, self.sites)}")
-        return {name: self.sites[name] for name in names or self.sites}
+            if name not in self.sites and name not in self.totals:
+                raise UsageError(f"{self.path} has no site '{name}'. {suggest(name, [*self.sites, *self.totals])}")
+        return {
+            name: self.totals[name].as_site if name in self.totals else self.sites[name]
+            for name in names or (*self.totals, *self.sites)
+        }
 
 
 def load_settings(path: Path, tolerant: bool = False) -> Settings:
@@ -61,7 +73,7 @@ def load_settings(path: Path, tolerant: bool = False) -> Settings:
             raise UsageError(f"{path}, [defaults]: unknown key '{key}'. {suggest(key, Site.model_fields)}")
     if not file.sites:
         raise UsageError(f"{path} has no site. Add a [sites.NAME] table, or run `dayahead init`.")
-    sites, files, faults = {}, {}, {}
+    sites, totals, files, faults = {}, {}, {}, {}
     for name, keys in file.sites.items():
         try:
             sites[name], files[name] = parse_site(file.defaults | keys, f"{path}, site '{name}'")
@@ -69,7 +81,14 @@ def load_settings(path: Path, tolerant: bool = False) -> Settings:
             if not tolerant:
                 raise
             faults[name] = error
-    return Settings(path.absolute(), sites, file.models, file.run, files, faults)
+    for name in file.totals:
+        try:
+            totals[name] = parse_total(name, file.totals, sites, file.sites, f"{path}, total '{name}'")
+        except UsageError as error:
+            if not tolerant or name in file.sites:
+                raise
+            faults[name] = error
+    return Settings(path.absolute(), sites, file.models, file.run, files, faults, totals)
 
 
 def _text(path: Path) -> str:

@@ -1,5 +1,6 @@
 """What all tables of settings share: strictness, their errors, and common kinds of value."""
 
+import re
 from datetime import time
 from functools import cache
 from typing import Annotated, Any
@@ -64,6 +65,13 @@ def _divides_an_hour(minutes: int) -> int:
     return minutes
 
 
+def _variable(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_]\w*", name):
+        raise ValueError("give the name of an environment variable, such as METERS, and not what it holds.")
+    return name
+
+
+EnvName = Annotated[str, AfterValidator(_variable)]
 Zone = Annotated[str, AfterValidator(known_zone)]
 Name = Annotated[str, Field(coerce_numbers_to_str=True)]
 ClockTime = Annotated[time, BeforeValidator(_clock_time)]

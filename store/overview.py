@@ -46,11 +46,21 @@ def recent_days(db: Db, models: Mapping[str, str], days: int) -> pd.DataFrame:
 
 
 def last_readings(db: Db, sites: Sequence[str]) -> dict[str, pd.Timestamp]:
-    """A reading that was dated in the future when it was read never counts, or it would hide a dead meter."""
-    query = f"""SELECT site, max(measured_to) AS last_at
-                FROM internal.files JOIN internal.sources USING (source_key)
-                ANTI JOIN internal.unused_versions USING (file_id)
-                WHERE active AND kind = 'load' AND measured_to IS NOT NULL AND {_OF_SITES} GROUP BY site"""
+    """A reading that was dated in the future when it was read never counts, or it would hide a dead meter.
+
+    A total's is the oldest of its members'.
+    """
+    query = f"""WITH meters AS (
+                    SELECT site, max(measured_to) AS last_at
+                    FROM internal.files JOIN internal.sources USING (source_key)
+                    ANTI JOIN internal.unused_versions USING (file_id)
+                    WHERE active AND kind = 'load' AND measured_to IS NOT NULL GROUP BY site
+                ), totals AS (
+                    SELECT newest.site, min(last_at) AS last_at FROM (
+                        SELECT site, arg_max(forecast_id, (day, forecast_id)) AS forecast_id FROM internal.issues
+                        WHERE setup = '' AND validation_key IS NULL GROUP BY site
+                    ) newest JOIN total_members m USING (forecast_id) JOIN meters ON meters.site = m.site GROUP BY ALL)
+                FROM (FROM meters UNION ALL FROM totals) WHERE {_OF_SITES}"""
     rows = select(db, query, list(sites))
     return dict(zip(rows.site, rows.last_at, strict=True))
 
@@ -85,6 +95,11 @@ def parts(db: Db, forecast_ids: Sequence[int]) -> pd.DataFrame:
 def weather(db: Db, forecast_ids: Sequence[int]) -> pd.DataFrame:
     query = "SELECT * FROM weather_forecasts WHERE forecast_id IN (SELECT unnest(?::BIGINT[])) ORDER BY timestamp"
     return select(db, query, list(forecast_ids))
+
+
+def settings(db: Db, forecast_ids: Sequence[int]) -> dict[int, str]:
+    query = "SELECT forecast_id, settings FROM forecast_origins WHERE forecast_id IN (SELECT unnest(?::BIGINT[]))"
+    return dict(db.execute(query, [list(forecast_ids)]).fetchall())
 
 
 def backtests(db: Db, sites: Sequence[str]) -> pd.DataFrame:

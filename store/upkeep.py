@@ -12,18 +12,27 @@ from .connection import Db, Store, copy
 from .drafts import log_of, replacing
 
 _OLD = "site IN (SELECT unnest($sites::VARCHAR[])) AND"
+
+
+def _unless_in_a_total(condition: str) -> str:
+    """The forecasts that meet it, but for the members of a total's forecast that stays."""
+    old = f"(SELECT forecast_id FROM internal.revisions WHERE {condition})"
+    needed = f"(SELECT member_id FROM internal.members WHERE forecast_id NOT IN {old})"
+    return f"forecast_id IN {old} AND forecast_id NOT IN {needed}"
+
+
 _PRUNABLE = {
     "fitted models": ("fits", f"{_OLD} window_end < $before"),
     # The forecast as first issued always stays, as does the latest one.
     "revisions": (
         "issues",
-        f"forecast_id IN (SELECT forecast_id FROM internal.revisions WHERE {_OLD} setup = '' AND revision > "
-        "1 AND NOT latest AND day < $before)",
+        _unless_in_a_total(f"{_OLD} setup = '' AND revision > 1 AND NOT latest AND day < $before"),
     ),
-    "backtest days": ("issues", f"{_OLD} setup <> '' AND made_at < $before"),
+    "backtest days": ("issues", _unless_in_a_total(f"{_OLD} setup <> '' AND made_at < $before")),
     "validation results": (
         "validations",
-        f"{_OLD} made_at < $before AND validation_key NOT IN (SELECT validation_key FROM internal.issues)",
+        f"{_OLD} made_at < $before AND validation_key NOT IN "
+        "(SELECT validation_key FROM internal.issues WHERE validation_key IS NOT NULL)",
     ),
     "reports": ("reports", "list_has_all($sites::VARCHAR[], sites) AND made_at < $before"),
 }
@@ -58,7 +67,7 @@ def prune(store: Store, sites: Sequence[str], before: date, dry_run: bool = Fals
             damage.verify(db)
         with store.writing() as db:
             counts = _each(db, "DELETE", parameters)
-            for table in ("points", "parts", "actuals", "scores"):
+            for table in ("points", "parts", "actuals", "scores", "days", "dependence", "members"):
                 db.execute(
                     f"DELETE FROM internal.{table} WHERE forecast_id NOT IN (SELECT forecast_id FROM internal.issues)"
                 )

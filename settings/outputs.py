@@ -1,0 +1,104 @@
+"""What leaves: the shape of a table, and where it is published."""
+
+import re
+from pathlib import PurePath
+from typing import Annotated, Any, Literal
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from .totals import Names
+from .values import EnvName, Step, Table, Zone
+
+TABLE_SUFFIXES, PAGE_SUFFIXES = (".csv", ".parquet", ".json", ".xlsx"), (".html", ".htm")
+UNITS = ("kW", "kWh", "MW", "MWh")
+
+
+def _unit(name: Any) -> Any:
+    return next((unit for unit in UNITS if unit.lower() == str(name).lower()), name)
+
+
+def web_address(url: str) -> str:
+    """The error does not repeat it, as it may hold a secret."""
+    try:
+        parts = urlsplit(url)
+        is_sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        is_sound = False
+    if not is_sound:
+        raise ValueError("that is no web address. Write it as https://host/path.")
+    return url
+
+
+class Shape(Table):
+    """Without a step or a zone, each site keeps its own."""
+
+    step_minutes: Step | None = None
+    timezone: Zone | None = None
+    unit: Annotated[Literal["kW", "kWh", "MW", "MWh"], BeforeValidator(_unit)] = "kW"
+    layout: Literal["rows", "columns"] = "rows"
+
+
+class Receiver(Table):
+    """Something on the network. Secrets are named here, and kept in the environment."""
+
+    url: Annotated[str, AfterValidator(web_address)] | None = None
+    url_env: EnvName | None = None
+    token_env: EnvName | None = None
+    timeout_seconds: float = Field(20, gt=0, le=600)
+
+
+class Target(Shape, Receiver):
+    """A [[publish]] table. docs/delivering.md describes each key."""
+
+    path: str | None = None
+    table: Annotated[str, Field(min_length=1)] | None = None
+    what: Literal["forecasts", "days"] = "forecasts"
+    only: Literal["today", "tomorrow"] | None = None
+    sites: Names = ()
+
+    @property
+    def is_report(self) -> bool:
+        return PurePath(self.path or "").suffix.lower() in PAGE_SUFFIXES
+
+    @property
+    def label(self) -> str:
+        """What messages and the store call it. Of a web address, all but the host may be a secret."""
+        if self.url:
+            parts = urlsplit(self.url)
+            return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
+        return self.path or (f"table {self.table} at ${self.url_env}" if self.table else f"${self.url_env}")
+
+    @model_validator(mode="after")
+    def _check(self) -> "Target":
+        if sum(map(bool, (self.path, self.url, self.url_env))) != 1 or (self.table and not self.url_env):
+            raise ValueError("say where to: give a 'path', a 'url', a 'url_env', or a 'url_env' and a 'table'.")
+        if self.path and not self.is_report and PurePath(self.path).suffix.lower() not in TABLE_SUFFIXES:
+            raise ValueError(f"'{self.path}' names no format. End it in {', '.join(TABLE_SUFFIXES)} or .html.")
+        for name in set(re.findall(r"\{[^{}]*\}", self.path or "")) - {"{site}", "{day}"}:
+            raise ValueError(f"a path may have {{site}} and {{day}}, but not {name}. Correct it.")
+        if self.token_env and (self.path or self.table):
+            raise ValueError("'token_env' is for a web address. Take it out.")
+        shaped = self.model_fields_set & {*Shape.model_fields, "what", "only"}
+        unused = (
+            shaped if self.is_report else shaped & {"step_minutes", "unit", "layout"} if self.what == "days" else ()
+        )
+        for key in sorted(unused):
+            raise ValueError(f"'{key}' has no effect on {'the report' if self.is_report else 'days'}. Take it out.")
+        if self.layout == "columns" and not self.path:
+            raise ValueError("only a file can have its sites in columns. Take 'layout' out.")
+        return self
+
+
+Event = Literal["failure", "missed", "peak", "delivery"]
+
+
+class Alerts(Receiver):
+    on: tuple[Event, ...] = ("failure", "missed", "peak", "delivery")
+    peak_chance: float = Field(0.5, gt=0.01, le=0.99)
+
+    @model_validator(mode="after")
+    def _check(self) -> "Alerts":
+        if bool(self.url) == bool(self.url_env):
+            raise ValueError("give the webhook's address as 'url', or as 'url_env' if it is a secret.")
+        return self
