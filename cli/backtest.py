@@ -1,6 +1,7 @@
 """`dayahead backtest`."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,10 +9,12 @@ import typer
 from . import options
 from .forecast import deliver
 from .running import checked_output, running
-from .terminal import out, show_grid
+from .terminal import out, plural, say, show_grid
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ..flows.project import Project
 
 
 class Weather(StrEnum):
@@ -30,6 +33,10 @@ def command(
     ] = Weather.forecast,
     bounds: Annotated[bool, typer.Option(help="Compute the Set Membership bounds.")] = True,
     output: options.Output = None,
+    days_output: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", callback=options.table_file, help="Write each day's energy and peak here."),
+    ] = None,
     config: options.Config = options.CONFIG,
     store: options.Store = None,
     site: options.Sites = None,
@@ -42,13 +49,28 @@ def command(
 
     project = open_project(config, store, workers)
     project.select(site, model or [])
+    if output and days_output and output.resolve() == days_output.resolve():
+        raise typer.BadParameter("it is the same file as --output. Choose another.", param_hint="--days-output")
     checked_output(project, output)
+    checked_output(project, days_output)
     with running(project, verbose) as runner:
         parameters = {"history_days": history_days, "weather": weather.value, "bounds": bounds}
         outcome = runner.run("backtest.backtest", weeks=week, models=model, sites=site, **parameters)
         forecasts = deliver(project, outcome, output)
+        if len(forecasts) and days_output:
+            _write_days(project, forecasts, days_output)
         if len(forecasts):
             _show(forecasts, "With OBSERVED weather, which no real forecast has" if weather is Weather.observed else "")
+
+
+def _write_days(project: "Project", forecasts: "pd.DataFrame", path: Path) -> None:
+    from ..outputs.days import DAY_COLUMNS, days_of
+    from ..outputs.export import write_table
+
+    with project.store.reading() as db:
+        days = days_of(db, forecasts.forecast_id.unique().tolist(), project.settings.shown(None))
+    write_table(days[DAY_COLUMNS], path, project.zones)
+    say(f"Wrote {plural(len(days), 'row')} to {path}.")
 
 
 def _show(forecasts: "pd.DataFrame", heading: str) -> None:

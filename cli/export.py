@@ -3,7 +3,7 @@
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,9 +11,21 @@ from . import options
 from .running import checked_output
 from .terminal import give_credit, plural, say
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..outputs.asked import Asked
+    from ..settings import Shape
+    from ..store.connection import Store
+
+PATHS, MAX_WARNINGS = 100, 10
+MARKETS = "For markets and optimisers"
+
 
 class What(StrEnum):
     forecasts = "forecasts"
+    days = "days"
+    paths = "paths"
     load = "load"
     weather = "weather"
     inputs = "inputs"
@@ -21,6 +33,18 @@ class What(StrEnum):
     backtests = "backtests"
     experiments = "experiments"
     store = "store"
+
+
+# The tables that each of these options is for.
+_ONLY_FOR = {
+    **dict.fromkeys(("--for", "--timezone"), (What.forecasts, What.days, What.paths)),
+    **dict.fromkeys(("--step", "--unit", "--layout"), (What.forecasts, What.paths)),
+    **dict.fromkeys(("--count", "--seed"), (What.paths,)),
+}
+
+
+def _market_option(name: str, metavar: str, help: str, **more: Any) -> Any:
+    return typer.Option(name, metavar=metavar, help=help, rich_help_panel=MARKETS, **more)
 
 
 class Revision(StrEnum):
@@ -33,14 +57,31 @@ def command(
     what: Annotated[What, typer.Argument(help="A table, or 'store' for a DuckDB copy of everything.")],
     output: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A .csv, .parquet or .json file. Default: CSV on standard output."),
+        typer.Option(metavar="FILE", help="A .csv, .parquet, .json or .xlsx file. Default: standard output."),
     ] = None,
     revision: Annotated[
         Revision, typer.Option(help="Of forecasts and scores; 'first' is as first issued.")
     ] = Revision.latest,
-    first: Annotated[date | None, options.day_option("--from", "The first day.")] = None,
+    first: Annotated[
+        date | None, options.day_option("--from", "The first day; of forecasts, the day of issue.")
+    ] = None,
     last: Annotated[date | None, options.day_option("--to", "The last day.")] = None,
     model: Annotated[str | None, typer.Option(metavar="NAME", help="Only this model.")] = None,
+    day: Annotated[
+        str | None, _market_option("--for", "DAY", "The newest forecast of this day: a date, today or tomorrow.")
+    ] = None,
+    step: Annotated[int | None, _market_option("--step", "MINUTES", "Default: each site's own.")] = None,
+    timezone: Annotated[
+        str | None, _market_option("--timezone", "ZONE", "Of the stamps and of --for. Default: each site's own.")
+    ] = None,
+    unit: Annotated[str | None, _market_option("--unit", "UNIT", "kW, the default, kWh, MW or MWh.")] = None,
+    layout: Annotated[
+        str | None, _market_option("--layout", "HOW", "The sites in rows, the default, or in columns.")
+    ] = None,
+    count: Annotated[
+        int | None, _market_option("--count", "N", f"Of sample paths. Default: {PATHS}.", min=1, max=10_000)
+    ] = None,
+    seed: Annotated[int | None, _market_option("--seed", "N", "Of sample paths. Default: 0.", min=0)] = None,
     config: options.Config = options.CONFIG,
     store: options.Store = None,
     site: options.Sites = None,
@@ -52,12 +93,22 @@ def command(
         raise typer.BadParameter(
             "a copy of the store is whole and needs a file, such as copy.duckdb.", param_hint="--output"
         )
+    for (name, tables), value in zip(_ONLY_FOR.items(), (day, timezone, step, unit, layout, count, seed), strict=True):
+        if value is not None and what not in tables:
+            raise typer.BadParameter(f"it is for {' and '.join(tables)}, not for {what}.", param_hint=name)
+    if day and (first or last):
+        raise typer.BadParameter("it names one day. Leave out --from and --to.", param_hint="--for")
+    if revision is Revision.all and (day or layout == "columns" or what is What.paths):
+        raise typer.BadParameter("this table has one forecast of each interval. Choose latest or first.")
+    wanted = day if day in (None, "today", "tomorrow") else options.parse_day(str(day))
     from ..flows.project import open_project
 
+    shape = _shape({"step_minutes": step, "timezone": timezone, "unit": unit, "layout": layout})
     project = open_project(config, store)
-    sites = list(project.settings.select(site))
+    sites = project.settings.shown(site)
     checked_output(project, output)
 
+    from ..outputs.asked import Asked
     from ..outputs.export import stored_table, write_table
     from ..store.upkeep import snapshot
 
@@ -67,11 +118,43 @@ def command(
         say(f"Wrote a copy of the store to {output}.")
         give_credit(project.settings.sites.values())
         return
-    table = stored_table(
-        project.store, what.value, {name: project.zones[name] for name in sites}, first, last, model, revision.value
-    )
-    write_table(table, output, project.zones)
+    asked, notes = Asked(sites, shape, first, last, wanted, model, revision.value), list[str]()
+    if what in (What.forecasts, What.days, What.paths):
+        table, notes = _forecast_table(project.store, what, asked, count or PATHS, seed or 0)
+    else:
+        table = stored_table(project.store, what.value, asked.zones, first, last, model, revision.value)
+    write_table(table, output, asked.zones)
     if output or table.empty:
         say(f"Wrote {plural(len(table), 'row')} to {output or 'standard output'}.")
-    if what in (What.weather, What.forecasts, What.backtests, What.experiments):
+    for note in notes:
+        say(note, "yellow")
+    if what not in (What.load, What.inputs, What.scores):
         give_credit(project.settings.select(site).values())
+
+
+def _shape(given: dict[str, object]) -> "Shape":
+    from pydantic import ValidationError
+
+    from ..settings import Shape, explain
+
+    try:
+        return Shape.model_validate({key: value for key, value in given.items() if value is not None})
+    except ValidationError as error:
+        raise explain(error, "export") from None
+
+
+def _forecast_table(
+    store: "Store", what: What, asked: "Asked", count: int, seed: int
+) -> tuple["pd.DataFrame", list[str]]:
+    from ..outputs import asked as tables
+
+    warnings: list[str] = []
+    with store.reading() as db:
+        if what is What.forecasts:
+            table, warnings = tables.forecasts(db, asked)
+        else:
+            table = tables.days(db, asked) if what is What.days else tables.paths(db, asked, count, seed)
+        if table.empty:
+            return table, [tables.hint(db, asked)]
+    more = [f"And {len(warnings) - MAX_WARNINGS:,} more."] * (len(warnings) > MAX_WARNINGS)
+    return table, [*(f"warning: {warning}" for warning in warnings[:MAX_WARNINGS]), *more]

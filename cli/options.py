@@ -9,7 +9,7 @@ import typer
 CONFIG = Path("dayahead.toml")
 
 
-def _day(text: str) -> date:
+def parse_day(text: str) -> date:
     try:
         day = datetime.strptime(text, "%Y-%m-%d").date()
     except ValueError:
@@ -20,13 +20,13 @@ def _day(text: str) -> date:
 
 
 def table_file(path: Path | None) -> Path | None:
-    if path and (path.suffix.lower() not in (".csv", ".parquet", ".json") or path.is_dir()):
-        raise typer.BadParameter(f"'{path}' names no format. End it in .csv, .parquet or .json.")
+    if path and (path.suffix.lower() not in (".csv", ".parquet", ".json", ".xlsx") or path.is_dir()):
+        raise typer.BadParameter(f"'{path}' names no format. End it in .csv, .parquet, .json or .xlsx.")
     return path
 
 
 def day_option(name: str, help: str) -> Any:
-    return typer.Option(name, parser=_day, metavar="YYYY-MM-DD", help=help, show_default=False)
+    return typer.Option(name, parser=parse_day, metavar="YYYY-MM-DD", help=help, show_default=False)
 
 
 Config = Annotated[Path, typer.Option("--config", metavar="FILE", help="The settings file.")]
@@ -34,11 +34,11 @@ Store = Annotated[
     Path | None,
     typer.Option("--store", metavar="FILE", help="The store. Default: dayahead.duckdb beside the settings."),
 ]
-Sites = Annotated[list[str] | None, typer.Option("--site", metavar="NAME", help="Only this site. Repeatable.")]
+Sites = Annotated[list[str] | None, typer.Option("--site", metavar="NAME", help="Only this site or total. Repeatable.")]
 Output = Annotated[
     Path | None,
     typer.Option(
-        "--output", metavar="FILE", callback=table_file, help="Write the table here: .csv, .parquet or .json."
+        "--output", metavar="FILE", callback=table_file, help="Write the table here: .csv, .parquet, .json or .xlsx."
     ),
 ]
 Day = Annotated[date | None, day_option("--date", "The day of issue. Default: today at each site.")]

@@ -1,72 +1,66 @@
 """Forecasts on the terminal: a plot for each of a few sites, or a table for many."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
 from ..flows.project import Project
+from ..outputs.days import chance, days_grid, days_of, likely, part_of_day, peak_hours
 from ..outputs.export import local_clock
-from ..outputs.grids import Grid, kw
-from ..outputs.summary import by_day
+from ..outputs.grids import kw
 from ..store.tables import measured_coverage
 from .plot import plot
 from .terminal import out, plural, show_grid
 
-MAX_PLOTS = 3
+MAX_PLOTS, MAX_ROWS = 3, 50
 
 
 def show(project: Project, forecasts: pd.DataFrame) -> None:
     if forecasts.empty:
         return
-    days = by_day(forecasts, project.zones)
-    if forecasts.site.nunique() > MAX_PLOTS:
+    ids, is_few = forecasts.forecast_id.unique().tolist(), forecasts.site.nunique() <= MAX_PLOTS
+    with project.store.reading() as db:
+        days = days_of(db, ids, project.settings.shown(None))
+        coverage = measured_coverage(db, ids) if is_few else {}
+    if not is_few:
         _show_portfolio(days)
         return
-    with project.store.reading() as db:
-        coverage = measured_coverage(db, forecasts.forecast_id.unique().tolist())
-    for site, rows in forecasts.groupby("site"):
-        _show_site(rows, days[days.site == site], project.zones, coverage.get(rows.forecast_id.iloc[0]))
-
-
-def _range(low: float, high: float, unit: str = "") -> str:
-    return "none" if pd.isna(low) else f"{kw(low)} to {kw(high)}{unit}"
+    for forecast_id in days.sort_values("is_total", kind="stable").forecast_id.unique():
+        rows = forecasts[forecasts.forecast_id == forecast_id]
+        _show_site(rows, days[days.forecast_id == forecast_id], project.zones, coverage.get(forecast_id))
 
 
 def _show_portfolio(days: pd.DataFrame) -> None:
-    headers = ["Site", "Model", "Day", "Peak kW", "At", "Bounds at peak, kW", "Energy kWh"]
-    rows = [
-        [
-            day.site,
-            day.model_used,
-            f"{day.clock:%Y-%m-%d}",
-            kw(day.forecast_kw),
-            f"{day.clock:%H:%M}",
-            _range(day.lower_kw, day.upper_kw),
-            kw(day.energy_kwh),
-        ]
-        for _, day in days.iterrows()
-    ]
-    note = "`dayahead status` gives the share of readings that have stayed inside the bounds."
-    show_grid(Grid("", headers, rows, (0, 1, 2), note))
-    for _, day in days[days.fallback != ""].drop_duplicates("site").iterrows():
-        out.print(f"{day.site}: {day.fallback}", style="yellow")
+    """The totals first, then the sites that are likeliest to pass their limits."""
+    days = days.assign(risk=days.groupby("site").chance_above_limit.transform("max"))
+    days = days.sort_values(["is_total", "risk"], ascending=False, kind="stable")
+    more = f"And {len(days) - MAX_ROWS:,} more rows: see `dayahead export days`." if len(days) > MAX_ROWS else ""
+    show_grid(replace(days_grid(days.iloc[:MAX_ROWS]), note=more))
+    noted = days[days.fallback != ""].drop_duplicates("site")
+    for site, fallback in noted[["site", "fallback"]].to_numpy()[:MAX_ROWS]:
+        out.print(f"{site}: {fallback}", style="yellow")
+    if len(noted) > MAX_ROWS:
+        out.print(f"And {len(noted) - MAX_ROWS:,} more with a fallback: see `dayahead status`.", style="yellow")
 
 
 def _show_site(
     rows: pd.DataFrame, days: pd.DataFrame, zones: Mapping[str, str], coverage: tuple[int, float] | None
 ) -> None:
     first = rows.iloc[0]
-    issued_at = first.issued_at.tz_convert(zones[first.site])
-    out.print(f"\n{first.site}: {first.model_used}, issued {issued_at:%Y-%m-%d %H:%M %Z}", style="bold")
+    issued_at, by = first.issued_at.tz_convert(zones[first.site]), "a total" if first.is_total else first.model_used
+    out.print(f"\n{first.site}: {by}, issued {issued_at:%Y-%m-%d %H:%M %Z}", style="bold")
     if first.fallback:
         out.print(f"Fallback: {first.fallback}", style="yellow")
     out.print(plot(rows, local_clock(rows, "timestamp", zones), out.width), "")
     out.print()
-    for _, day in days.iterrows():
-        since = f" from {day.starts:%H:%M}" if day.starts != day.starts.normalize() else ""
-        peak, likely = f"{kw(day.forecast_kw)} kW at {day.clock:%H:%M}", _range(day.q05, day.q95, " kW")
-        out.print(f"{day.clock:%A %Y-%m-%d}: peak {peak}, energy {kw(day.energy_kwh)} kWh{since}")
-        out.print(f"  At the peak: q05 to q95 {likely}, bounds {_range(day.lower_kw, day.upper_kw, ' kW')}")
+    for day in days.to_dict("records"):
+        peak = f"peak {kw(day['peak_kw'])} kW, " if pd.notna(day["peak_kw"]) else ""
+        out.print(f"{day['day']:%A %Y-%m-%d}: {peak}energy {kw(day['energy_kwh'])} kWh {part_of_day(day)}".strip())
+        if peak:
+            out.print(f"  Nine times in ten: {likely(day, 'peak_kw')} kW, and {likely(day, 'energy_kwh')} kWh")
+            limit = f"; chance of passing {kw(day['peak_limit_kw'])} kW: {chance(day['chance_above_limit'])}"
+            out.print(f"  The peak is likely from {peak_hours(day)}{limit if pd.notna(day['peak_limit_kw']) else ''}")
     if rows.upper_kw.notna().any():
         record = (
             "have no scored day yet"

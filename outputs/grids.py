@@ -81,6 +81,8 @@ def backtest_grids(forecasts: pd.DataFrame, by: str = "site") -> Iterator[Grid]:
     yield Grid(
         "Backtest", [by.title(), "Model", *headers], rows, (0, 1), "nMAE and width are in percent of the mean load."
     )
+    if by == "site":
+        scores = scores[~scores.site.isin(forecasts.site[forecasts.is_total])]
     if by == "site" and (sites := scores.site.nunique()) > 1:
         rows = [[row.model, *cells(row)] for _, row in over_sites(scores).sort_values("nmae").iterrows()]
         yield Grid(f"Over {sites} sites (errors: geometric mean)", ["Model", *headers], rows)

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .grids import Grid, check_grid, kw
+from .days import days_grid
+from .grids import Grid, check_grid
 from .picture import forecast_png
 from .status import Status, status_grid
-from .summary import by_day
 
 MAX_PLOTS = 5
 MAX_ROWS = 25
@@ -32,28 +32,16 @@ def table(grid: Grid) -> str:
     return "\n\n".join(filter(None, [grid.title and f"**{text(grid.title)}**", body, more, text(grid.note)]))
 
 
-def forecasts(rows: pd.DataFrame, zones: Mapping[str, str], worst_first: Sequence[str]) -> str:
-    """Each site's last day: a line for all, and a plot for the worst."""
-    rows = rows[rows.day == rows.groupby("site").day.transform("max")]
-    rank = {site: n for n, site in enumerate(worst_first)}
-    days = by_day(rows, zones).sort_values("site", key=lambda sites: sites.map(rank), kind="stable")
-    lines = [
-        [
-            day["site"],
-            day["model_used"],
-            f"{day['clock']:%Y-%m-%d}",
-            kw(day["forecast_kw"]),
-            f"{day['clock']:%H:%M}",
-            kw(day["energy_kwh"]),
-            day["fallback"],
-        ]
-        for day in days.to_dict("records")
-    ]
+def forecasts(rows: pd.DataFrame, days: pd.DataFrame, zones: Mapping[str, str], worst_first: Sequence[str]) -> str:
+    """A line for each site and day, and a plot for the totals and the worst."""
+    days = days.assign(place=days.site.map({site: n for n, site in enumerate(worst_first)}))
+    days = days.sort_values(["is_total", "place"], ascending=[False, True], kind="stable")
     sites = list(days.site.unique())
     title = f"{len(sites):,} sites, those that need attention first" if len(sites) > MAX_PLOTS else ""
-    parts = [
-        table(Grid(title, ["Site", "Model", "Day", "Peak kW", "At", "Energy kWh", "Fallback"], lines, (0, 1, 2, 6)))
-    ]
+    grid = days_grid(days, title)
+    lines = [[*line, *more] for line, more in zip(grid.rows, days[["model_used", "fallback"]].to_numpy(), strict=True)]
+    last = len(grid.headers)
+    parts = [table(Grid(title, [*grid.headers, "Model", "Fallback"], lines, (0, 1, last, last + 1)))]
     for site in sites[:MAX_PLOTS]:
         parts += [f"### {text(site)}", f"![The forecast]({forecast_png(rows[rows.site == site], zones[site])})"]
     return "\n\n".join(parts)

@@ -8,6 +8,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
 
 from ..outputs import credit
+from ..outputs.days import days_of
 from ..outputs.grids import Grid, backtest_grids, experiment_grids, network_grid
 from ..outputs.status import statuses
 from ..settings import Site
@@ -57,6 +58,7 @@ def _pages(store: Store, sites: Mapping[str, Site], shown: Shown) -> Iterator[tu
     with store.reading() as db:
         keys, last_ids = tables.last_days_of(db, issued)
         forecasts = tables.forecasts_by_id(db, shown.forecast_ids if is_backtest else last_ids)
+        days = days_of(db, last_ids, sites)
         checks = tables.checks_by_key(db, [*shown.validation_keys, *keys])
         found = statuses(db, sites, pd.Timestamp.now("UTC")) if issued or flow_run.flow_name == "score" else []
         results = tables.view(db, "experiments", list(sites)[: markdown.MAX_PLOTS] if shown.experiment else [])
@@ -69,7 +71,7 @@ def _pages(store: Store, sites: Mapping[str, Site], shown: Shown) -> Iterator[tu
     if len(forecasts) and is_backtest:
         yield "backtest", "\n\n".join(map(markdown.table, reversed(list(backtest_grids(forecasts)))))
     elif len(forecasts):
-        yield "forecast", markdown.forecasts(forecasts, zones, [status.site for status in found])
+        yield "forecast", markdown.forecasts(forecasts, days, zones, [status.site for status in found])
     if len(checks):
         yield "validation", markdown.validations(checks, zones)
     if found:
