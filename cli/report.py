@@ -29,15 +29,15 @@ def command(
     from ..flows.project import open_project
 
     project = open_project(config, store)
-    sites = project.settings.select(site)
+    sites = project.settings.shown(site)
     checked_output(project, output)
     project.store.require()
     write_report(project, sites, output)
 
 
 def write_report(project: "Project", sites: Mapping[str, "Site"], output: Path | None) -> None:
-    from ..outputs.report.page import publish
+    from ..outputs.report import page
 
     path = output or project.store_path.with_name("report.html")
-    publish(project.store, sites, path)
+    page.write_report(project.store, sites, path)
     out.print(f"The report is in {path}", soft_wrap=True)

@@ -14,39 +14,40 @@ from ... import __version__
 from ...settings import Site
 from ...store import overview, runs
 from ...store.connection import Store
-from .. import credit, grids
+from .. import credit, days, grids
 from ..export import writing
 from ..status import age
-from ..summary import by_day, chance_above
 from .effects import effects_grid
+from .reasons import reasons
 from .records import Record, records
 from .series import series
+
+NAMED_NEEDS = 4
 
 
 def _resource(package: str, name: str) -> str:
     return files(package).joinpath(name).read_text(encoding="utf-8")
 
 
-def _outlook(record: Record) -> list[dict[str, Any]]:
-    """The figures of each day that the latest forecast covers."""
-    if record.forecast.empty:
-        return []
-    zone, limit_kw = record.settings.timezone, record.settings.peak_limit_kw
-    dates = record.forecast.timestamp.dt.tz_convert(zone).dt.date
-    days = by_day(record.forecast, {record.status.site: zone}).to_dict("records")
-    return [
-        {str(key): value for key, value in day.items()}
-        | {
-            "chance": None
-            if limit_kw is None
-            else chance_above(record.forecast[dates == day["clock"].date()], limit_kw)
-        }
-        for day in days
-    ]
+def _lead(record: Record, now: pd.Timestamp) -> dict[Any, Any] | None:
+    """The day that the page is about: the one after the day of issue, if the latest forecast reaches it."""
+    if record.days.empty:
+        return None
+    day = record.days.iloc[:2].to_dict("records")[-1]
+    relative = {0: "Today, ", 1: "Tomorrow, "}.get((day["day"] - record.place.day(now)).days, "")
+    title = f"{relative}{day['day']:%A} {day['day'].day} {day['day']:{'%B' if relative else '%B %Y'}}"
+    return day | {"title": title, "reasons": reasons(record, day["day"])}
 
 
-def _site(record: Record) -> dict[str, Any]:
+def _at_risk(record: Record, now: pd.Timestamp) -> dict[Any, Any] | None:
+    """Its riskiest day that is not over, if that is worth a warning."""
+    coming = record.days[(record.days.chance_above_limit >= days.AT_RISK) & (record.days.ends_at > now)]
+    return next(iter(coming.nlargest(1, "chance_above_limit").to_dict("records")), None)
+
+
+def _site(record: Record, now: pd.Timestamp) -> dict[str, Any]:
     zone, issue = record.settings.timezone, record.recent.iloc[-1] if len(record.recent) else None
+    at_risk = _at_risk(record, now)
     sources = json.loads(issue.weather_methods) if issue is not None else {}
     return {
         "status": record.status,
@@ -58,7 +59,11 @@ def _site(record: Record) -> dict[str, Any]:
             f"{name.partition('_')[0]}: {', then '.join(how)}" for name, how in sources.items()
         ),
         "credit": Markup(credit.HTML) if credit.is_due([record.settings]) else "",
-        "days": _outlook(record),
+        "members": len(record.members),
+        "lead": _lead(record, now),
+        "at_risk": at_risk,
+        "needs": [*([days.risk(at_risk)] if at_risk else []), *record.status.warnings],
+        "days": _days_grid(record),
         "effects": effects_grid(record),
         "checks": grids.check_grid(record.checks, zone) if len(record.checks) else None,
         "comparisons": [
@@ -69,13 +74,29 @@ def _site(record: Record) -> dict[str, Any]:
     }
 
 
+def _days_grid(record: Record) -> grids.Grid | None:
+    if len(record.days) < 2:
+        return None
+    grid = days.days_grid(record.days)
+    return grids.Grid("", grid.headers[1:], [row[1:] for row in grid.rows])
+
+
+def _urgency(site: Mapping[str, Any]) -> tuple[bool, float]:
+    """Totals first, then by the chance of passing the limit. The others stay as the status has them."""
+    return not site["members"], -site["at_risk"]["chance_above_limit"] if site["at_risk"] else 0
+
+
 def render(found: list[Record], now: pd.Timestamp) -> str:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.filters.update(number=grids.number, kw=grids.kw, age=age)
+    environment.filters.update(number=grids.number, kw=grids.kw, age=age, chance=days.chance)
+    environment.filters.update(likely=days.likely, peak_hours=days.peak_hours, part_of_day=days.part_of_day)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     own = {name: _resource(__package__, f"templates/report.{name}") for name in ("html", "css", "js")}
+    sites = sorted((_site(record, now) for record in found), key=_urgency)
     return environment.from_string(own["html"]).render(
-        sites=[_site(record) for record in found],
+        sites=[site | {"number": n} for n, site in enumerate(sites)],
+        named=NAMED_NEEDS,
+        at_risk=days.AT_RISK,
         made=f"{now:%Y-%m-%d %H:%M} UTC",
         version=__version__,
         style=Markup(own["css"]),
@@ -83,12 +104,16 @@ def render(found: list[Record], now: pd.Timestamp) -> str:
     )
 
 
-def publish(store: Store, sites: Mapping[str, Site], path: Path) -> None:
-    """Write the report, and keep it in the store, if the user may write to that."""
-    now, run = pd.Timestamp.now("UTC"), runs.Run("report")
+def page(store: Store, sites: Mapping[str, Site]) -> str:
+    now = pd.Timestamp.now("UTC")
     with store.reading() as db:
         found = list(records(db, sites, now))
-    html = render(found, now)
+    return render(found, now)
+
+
+def write_report(store: Store, sites: Mapping[str, Site], path: Path) -> None:
+    """It is also kept in the store, if the user may write to that."""
+    run, html = runs.Run("report"), page(store, sites)
     with writing(path) as draft:
         draft.write_text(html, encoding="utf-8")
     if not store.may_write():

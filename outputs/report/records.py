@@ -1,31 +1,48 @@
 """What the store holds about each site, gathered for the report."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
 
 import pandas as pd
 
-from ...series.history import DAY
+from ...series.columns import LOAD
+from ...series.grid import load_on_grid
+from ...series.history import DAY, Place, grid, place_of
+from ...series.readings import Period
 from ...settings import Site
-from ...store import overview, readings, tables
+from ...store import overview, readings, tables, totals
 from ...store.connection import Db
+from ..days import days_of
 from ..status import Status, recent_days, statuses
 
 SHOWN_DAYS = 28
+SITES_AT_ONCE = 200
+Members = Mapping[str, tuple[int, pd.DataFrame, pd.DataFrame]]
+"""By site: its sign, its forecast and its readings."""
 
 
 @dataclass(frozen=True)
 class Record:
-    """`forecast`, `parts` and `weather` are of the latest forecast; `track` has the scored ones, as first issued."""
+    """`forecast`, `days`, `parts` and `weather` are of the latest forecast, and `place` has the calendar that it had.
+
+    `track` has the scored ones, as first issued. Only a total has `members`.
+    """
 
     status: Status
     settings: Site
+    place: Place
     recent: pd.DataFrame
     forecast: pd.DataFrame
+    days: pd.DataFrame
     parts: pd.DataFrame
     weather: pd.DataFrame
     track: pd.DataFrame
     load: pd.DataFrame
+    measured_weather: pd.DataFrame
+    members: Members
     checks: pd.DataFrame
     backtests: pd.DataFrame
     experiments: pd.DataFrame
@@ -40,41 +57,61 @@ def records(db: Db, sites: Mapping[str, Site], now: pd.Timestamp) -> Iterator[Re
     """The sites in trouble first."""
     names, found, recent = list(sites), statuses(db, sites, now), recent_days(db, sites)
     latest = recent.drop_duplicates("site", keep="last").set_index("site")
-    ids, keys = (
-        latest.forecast_id.tolist(),
-        overview.last_validation_keys(db, [n for n in names if n not in latest.index]),
-    )
-    forecast, parts, weather = (
-        _split(tables.forecasts_by_id(db, ids)),
-        *(_split(get(db, ids), "forecast_id") for get in (overview.parts, overview.weather)),
-    )
-    track = _split(
-        tables.forecasts_by_id(db, recent.first_id[recent.load_sum.notna()].tolist()).dropna(subset="actual_kw")
-    )
-    checks = _split(tables.checks_by_key(db, [*latest.validation_key, *keys]))
+    ids, signs = latest.forecast_id.tolist(), totals.member_ids(db, latest.forecast_id.tolist())
+    keys = overview.last_validation_keys(db, [name for name in names if name not in latest.index])
+    rows = tables.forecasts_by_id(db, [*ids, *(own for of_total in signs.values() for own in of_total)])
+    forecast, days = _split(rows, "forecast_id"), _split(days_of(db, ids, sites))
+    parts, weather = (_split(get(db, ids), "forecast_id") for get in (overview.parts, overview.weather))
+    scored = tables.forecasts_by_id(db, recent.first_id[recent.load_sum.notna()].tolist())
+    track, of_site, settings = _split(scored.dropna(subset="actual_kw")), _split(recent), overview.settings(db, ids)
+    checks = _split(tables.checks_by_key(db, [*latest.validation_key.dropna(), *keys]))
     backtests, experiments = _split(overview.backtests(db, names)), _split(tables.view(db, "experiments", names))
-
     # Readings are shown around each site's latest forecast, which need not be today's.
-    moments = {status.site: latest.issued_at.get(status.site, status.last_reading) or now for status in found}
-    loads: dict[str, pd.DataFrame] = {}
-    for day, some in pd.Series(names).groupby(pd.DatetimeIndex([moments[name] for name in names]).floor("D")):
-        end = pd.Timestamp(str(day)) + 9 * DAY
-        loads |= {
-            name: p.load for name, p in readings.periods(db, list(some), end - (SHOWN_DAYS + 10) * DAY, end).items()
-        }
-    of_site = _split(recent)
+    moments = {status.site: status.last_reading or now for status in found}
+    periods = _periods(db, moments | rows.groupby("site").issued_at.max().to_dict())
     for status in found:
-        name, own_id = status.site, latest.forecast_id.get(status.site)
+        name, own_id = status.site, latest.forecast_id.get(status.site, 0)
+        members = {
+            (site := forecast(own).site.iloc[0]): (sign, forecast(own), periods[site].load)
+            for own, sign in signs.get(own_id, {}).items()
+        }
         yield Record(
             status,
             sites[name],
+            _with_calendar(place_of(sites[name]), settings.get(own_id, "{}")),
             of_site(name),
-            forecast(name),
+            forecast(own_id),
+            days(name),
             parts(own_id),
             weather(own_id),
             track(name),
-            loads[name],
+            _summed(members, forecast(own_id)) if members else periods[name].load,
+            periods[name].weather,
+            members,
             checks(name),
             backtests(name),
             experiments(name),
         )
+
+
+def _periods(db: Db, moments: Mapping[Any, pd.Timestamp]) -> dict[str, Period]:
+    found, names = {}, pd.Series(list(moments))
+    for (day, _), some in names.groupby([pd.DatetimeIndex([*moments.values()]).date, names.index // SITES_AT_ONCE]):
+        end = pd.Timestamp(str(day), tz="UTC") + 9 * DAY
+        found |= readings.periods(db, list(some), end - (SHOWN_DAYS + 10) * DAY, end)
+    return found
+
+
+def _with_calendar(place: Place, settings: str) -> Place:
+    """The stored settings have the days of the site's calendar files too."""
+    stored = json.loads(settings)
+    closures, open_days = (tuple(map(date.fromisoformat, stored.get(key, ()))) for key in ("closures", "open_days"))
+    return replace(place, closures=closures, open_days=open_days)
+
+
+def _summed(members: Members, forecast: pd.DataFrame) -> pd.DataFrame:
+    """A total's readings, where all its members have one."""
+    step, first_at = pd.Timedelta(minutes=int(forecast.step_minutes.iloc[0])), forecast.timestamp.iloc[0]
+    stamps = grid(first_at - (SHOWN_DAYS + 1) * DAY, forecast.timestamp.iloc[-1] + step, step)
+    load_kw = sum(sign * load_on_grid(load, stamps, step) for sign, _, load in members.values())
+    return pd.DataFrame({"timestamp": stamps, "minutes": step / pd.Timedelta(minutes=1), LOAD: load_kw}).dropna()

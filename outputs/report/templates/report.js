@@ -30,16 +30,20 @@ function forecast(data) {
   const { time, forecast: kw } = data, traces = [];
   if (kw.q05) traces.push(...band(data, "q05", "q95", 0.12), ...band(data, "q10", "q90", 0.2), ...band(data, "q25", "q75", 0.32));
   if (kw.upper_kw) {
-    traces.push({ ...line("Bounds", time, kw.upper_kw, "#566170", "dot", 1.2), legendgroup: "bounds" });
-    traces.push({ ...line("Lower bound", time, kw.lower_kw, "#566170", "dot", 1.2), legendgroup: "bounds", showlegend: false });
+    // They lie so far out that the forecast would look flat between them.
+    const bound = (name, y) => ({ ...line(name, time, y, "#566170", "dot", 1.2), legendgroup: "bounds", visible: "legendonly" });
+    traces.push(bound("Bounds", kw.upper_kw), { ...bound("Lower bound", kw.lower_kw), showlegend: false });
   }
   if (data.meter) traces.push(line("Meter", data.meter.time, data.meter.load, INK, "solid", 1.3));
   traces.push(line("Forecast", time, kw.forecast_kw, BLUE, "solid", 2.6));
   const last = time[time.length - 1];
-  if (data.limit !== null) traces.push({ ...line("Peak limit", [time[0], last], [data.limit, data.limit], RED, "dash"), hoverinfo: "skip" });
+  if (data.limit !== null) {
+    const visible = data.limit < 1.5 * Math.max(...(kw.q95 ?? kw.forecast_kw)) || "legendonly";
+    traces.push({ ...line("Peak limit", [time[0], last], [data.limit, data.limit], RED, "dash"), hoverinfo: "skip", visible });
+  }
   const first = new Date(Date.parse(`${time[0]}Z`) - 864e5 * (narrow() ? 0.5 : 3)).toISOString().slice(0, 16);
   const xaxis = { ...timeAxis(), range: [first, last], nticks: narrow() ? 5 : 12 };
-  return [traces, { xaxis, yaxis: { title: { text: "Load, kW" }, rangemode: "tozero" } }];
+  return [traces, { xaxis, yaxis: { title: { text: "Load, kW" } } }];
 }
 
 function members(data) {
