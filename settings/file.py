@@ -63,7 +63,7 @@ class Settings:
 def load_settings(path: Path, tolerant: bool = False) -> Settings:
     """If `tolerant`, a fault in one site's table is that site's alone."""
     try:
-        file = _File.model_validate(tomllib.loads(_text(path)))
+        file = _File.model_validate(tomllib.loads(text_of(path)))
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}. Correct that line.") from None
     except ValidationError as error:
@@ -91,7 +91,7 @@ def load_settings(path: Path, tolerant: bool = False) -> Settings:
     return Settings(path.absolute(), sites, file.models, file.run, files, faults, totals)
 
 
-def _text(path: Path) -> str:
+def text_of(path: Path) -> str:
     try:
         content = path.read_bytes()
     except FileNotFoundError:

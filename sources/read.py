@@ -1,6 +1,6 @@
 """A user's file as a tidy table: unpack, decode, find the table, reshape, read the times, convert the units."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -19,11 +19,12 @@ from .parsing.joining import joined
 from .parsing.last_line import without_cut_cell
 from .parsing.load import read_load
 from .parsing.sides import side_by_side
-from .parsing.table import find_table
+from .parsing.table import Table, find_table
 from .parsing.weather import read_weather
 
 Kind = Literal["load", "weather", "weather_forecast", "inputs"]
 Part = Cells | bytes
+Parts = Mapping[str, Part | Table | NoTable]
 MAX_ROWS_OF_NOTES = 10
 
 
@@ -64,7 +65,7 @@ def parse(file: File, kind: Kind, source: Source) -> Readings:
     try:
         if not file.content.strip():
             raise unpack.Broken("it is empty")
-        table = _read(file.content, kind, source, log)
+        table = read_parts(dict(pieces(file.content, log)), kind, source, log)
     except unpack.Broken as fault:
         error = log.error(f"no readings can be taken from it ({fault}). Export or copy it again.")
         raise PassingError(str(error)) if file.is_recent else error from None
@@ -92,9 +93,8 @@ def parts_of(content: bytes, log: Log) -> Iterator[tuple[str, Part]]:
             yield name, member
 
 
-def _read(content: bytes, kind: Kind, source: Source, log: Log) -> pd.DataFrame:
+def read_parts(parts: Parts, kind: Kind, source: Source, log: Log) -> pd.DataFrame:
     """A part that lacks the wanted meter or column, such as a page of notes, is passed over."""
-    parts = dict(pieces(content, log))
     named = {name: part for name, part in parts.items() if source.meter in (name, name.partition(", columns ")[0])}
     if named:
         parts, source = named, source.model_copy(update={"meter": None})
@@ -134,16 +134,16 @@ def pieces(content: bytes, log: Log) -> Iterator[tuple[str, Part | NoTable]]:
         yield from ((", ".join(filter(None, (name, side))), own_cells) for side, own_cells in sides.items())
 
 
-def _read_part(part: Part | NoTable, kind: Kind, source: Source, log: Log) -> pd.DataFrame:
+def _read_part(part: Part | Table | NoTable, kind: Kind, source: Source, log: Log) -> pd.DataFrame:
     if isinstance(part, NoTable):
         raise part
     if isinstance(part, bytes):
         if kind != "load":
             raise log.no_table("it is XML or HTML. Export the table as CSV.")
         return green_button.read_green_button(part, source, log)
-    if kind == "load" and nem12.is_market_file(part):
+    if kind == "load" and isinstance(part, Cells) and nem12.is_market_file(part):
         return nem12.read_nem12(part, source, log)
-    table = find_table(part, log)
+    table = part if isinstance(part, Table) else find_table(part, log)
     # A plan is typed by hand, and there a last 5 after 120 is no sign that the file was cut off.
     if kind == "inputs":
         return read_inputs(table, source, log)
