@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import DataError
+from ..errors import DataError, PassingError
 from ..series.columns import WEATHER
 from .formats import unpack
 from .log import Log
@@ -29,19 +29,19 @@ class _Headers:
 
 
 def sorted_by_kind(paths: Sequence[Path]) -> dict[Kind, list[Path]]:
-    """A file that says nothing is taken for load. A meter's own temperature is the weather if there is no better."""
+    """A file that says nothing is taken for load. A meter's file with a temperature is both load and weather."""
     said = {path: max(map(_headers, _tables(path)), key=lambda h: h.weather, default=_Headers()) for path in paths}
     load = [path for path in paths if said[path].load or not said[path].weather]
     load = load or [path for path in paths if said[path].unknown and not said[path].issued]
-    stations = [path for path in paths if path not in load and not said[path].issued]
-    beside = [path for path in load if said[path].weather]
-    forecasts = [path for path in paths if path not in load and said[path].issued]
-    return {"load": load, "weather": stations or beside, "weather_forecast": forecasts}
+    meters = set(load)
+    forecasts = [path for path in paths if path not in meters and said[path].issued]
+    weather = [path for path in paths if said[path].weather and (path in meters or not said[path].issued)]
+    return {"load": load, "weather": weather, "weather_forecast": forecasts}
 
 
 def _tables(path: Path) -> Iterator[Table]:
     log = Log(str(path))
-    with suppress(unpack.Broken, DataError, OSError):
+    with suppress(unpack.Broken, DataError, PassingError, OSError):
         for _, part in pieces(unpack.settled_bytes(path, log), log):
             with suppress(DataError):
                 if isinstance(part, Cells):

@@ -4,7 +4,7 @@ import os
 import pty
 import re
 import tomllib
-from datetime import date
+from datetime import date, time
 
 import pandas as pd
 import pytest
@@ -14,7 +14,7 @@ from projects import finished, query, start
 from dayahead.errors import UsageError
 from dayahead.series.readings import floor_for
 from dayahead.settings import load_settings
-from dayahead.sources.proposal import load_delay_hours
+from dayahead.sources.proposal.keys import load_delay_hours
 
 
 def exports(folder, header="Verbrauch (kWh)"):
@@ -52,7 +52,7 @@ def test_init_then_forecast_with_nothing_edited(cli, tmp_path):
     assert query(tmp_path, "SELECT avg(load_kw) AS kw FROM load").kw[0] == pytest.approx(
         table.load_kw.mean() / 10, rel=1e-3
     )
-    assert "is left as it is" in cli("init", "strom 1.csv", "--timezone", "UTC", status=2).err
+    assert "is left as it is" in cli("init", "strom 1.csv", "--timezone", "UTC").out
     assert site_in(tmp_path) == expected
 
 
@@ -131,7 +131,7 @@ def test_files_without_a_common_name_do_not_become_the_whole_folder(cli, tmp_pat
 def test_two_buildings_are_not_merged(cli, tmp_path, cells, first, cause):
     hourly(tmp_path / "a.csv", "meter,kW", "7,{}")
     hourly(tmp_path / "b.csv", "meter,kW", cells, first)
-    assert cause in " ".join(cli("init", "a.csv", "b.csv", *IN_ROME, status=2).err.split())
+    assert cause in " ".join(cli("init", "a.csv", "b.csv", "--site", "a", *IN_ROME, status=2).err.split())
     assert not (tmp_path / "dayahead.toml").exists()
 
 
@@ -171,10 +171,7 @@ def test_plans_and_the_delay_are_written_and_every_example_is_valid(cli, tmp_pat
 )
 def test_the_proposed_delay(last, saved, hours):
     last, saved = (pd.Timestamp(f"2025-{clock}", tz="Europe/Rome").tz_convert("UTC") for clock in (last, saved))
-    assert (
-        load_delay_hours(pd.DataFrame({"timestamp": [last], "minutes": 60.0, "load_kw": 5}), saved, "Europe/Rome")
-        == hours
-    )
+    assert load_delay_hours(last + pd.Timedelta(hours=1), saved, "Europe/Rome", time(1, 30)) == hours
 
 
 def test_read_prints_plain_csv_and_says_what_it_inferred(cli, tmp_path):

@@ -1,0 +1,1 @@
+"""What `init` proposes: sites and their settings, from a user's own files."""
