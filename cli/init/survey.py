@@ -1,5 +1,6 @@
 """From the files and folders that were given to the groups of series that are new sites."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ from ...sources.kinds import sorted_by_kind
 from ...sources.log import Ambiguous
 from ...sources.proposal.existing import Claim, Existing
 from ...sources.proposal.grouping import Group, differ_by_date_alone, grouped
-from ...sources.proposal.names import undated
+from ...sources.proposal.names import home_of, undated
 from ...sources.proposal.paths import Listing, gathered
 from ...sources.proposal.same_meter import change_of_level, contradiction
 from ...sources.proposal.sequels import Sequels
@@ -82,7 +83,7 @@ def surveyed(request: Request, existing: Existing, loads: Loads) -> Survey:
     else:
         groups = grouped(series, request.per, claims, request.project)
     groups = [group for group in groups if _is_plausible(group, request, loads.remarks)]
-    groups = _without_open_questions(groups, loads)
+    groups = _without_open_questions(groups, request, loads)
     if not request.site:
         sequels = Sequels(existing, claims, request.project, request.per)
         groups = [group for group in groups if not _is_sequel(group, sequels, loads.remarks)]
@@ -105,12 +106,25 @@ def _is_plausible(group: Group, request: Request, remarks: Remarks) -> bool:
     return False
 
 
-def _without_open_questions(groups: list[Group], loads: Loads) -> list[Group]:
-    """A site waits if one of its files needs an option, as running again would not change a site that is there."""
-    waiting = {
-        (undated(str(path)), part) for (path, part), error in loads.failed.items() if isinstance(error, Ambiguous)
-    }
-    return [group for group in groups if not any((undated(str(one.path)), one.part) in waiting for one in group)]
+def _without_open_questions(groups: list[Group], request: Request, loads: Loads) -> list[Group]:
+    """A site waits if a file that may be its own needs an option, as running again would not change the site."""
+
+    def home(path: Path) -> Path | None:
+        return None if request.site else home_of(path.parent, request.project)
+
+    asked = [key for key, error in loads.failed.items() if isinstance(error, Ambiguous)]
+    names, homes = (
+        {(undated(str(path)), part) for path, part in asked},
+        {home(path) for path, part in asked if not part},
+    )
+    sites, ready = Counter(home(group[0].path) for group in groups), []
+    for group in groups:
+        may_own = home(group[0].path) in homes and sites[home(group[0].path)] == 1 and request.per != "file"
+        if may_own or any((undated(str(one.path)), one.part) in names for one in group):
+            loads.remarks.assumed.append(f"{group[0].path}: its site waits for an option that another file needs.")
+        else:
+            ready.append(group)
+    return ready
 
 
 def _is_sequel(group: Group, sequels: Sequels, remarks: Remarks) -> bool:

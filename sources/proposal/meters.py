@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...settings import Source
 from ..formats import nem12, unpack
+from ..formats.net import NET
 from ..log import Absent, Ambiguous, Log, NoTable, quoted
 from ..parsing import words
 from ..parsing.cells import Cells, distinct
@@ -21,7 +22,7 @@ from ..read import Part, Parts, Readings, pieces, read_parts
 from .names import without_unit
 
 _CHANNEL = "|".join([words.FED_IN, words.OTHER_QUANTITY, words.EXTREME, r"\b(?:l[123]|phase|total|summe?|gesamt)\b"])
-_NAMELESS = rf"(?:\W|_|(?:{words.LOAD})[a-z]*|active|wirk|mean|average|net|delivered|received|[a-z]\d$|\d\.\d+\.\d)*"
+_NAMELESS = rf"(?:\W|_|(?:{words.LOAD})[a-z]*+|active|wirk|mean|average|net|delivered|received|\d\.\d+\.\d)*"
 
 
 def are_meters(doubt: Ambiguous) -> bool:
@@ -31,7 +32,7 @@ def are_meters(doubt: Ambiguous) -> bool:
     if doubt.option == "column":
         alike += sum(name.isascii() and bool(re.fullmatch(_NAMELESS, name.lower())) for name in names) > 1
     # Among many buildings, one may well be the gas lab.
-    return offers_meters(doubt) and len(set(names)) == len(names) and alike <= len(names) // 10
+    return offers_meters(doubt) and NET not in names and len(set(names)) == len(names) and alike <= len(names) // 10
 
 
 def offers_meters(doubt: Ambiguous) -> bool:

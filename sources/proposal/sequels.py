@@ -1,5 +1,6 @@
 """A later export of a site that is there, which the site's `load` does not match, is no new site."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ from ...errors import DayaheadError
 from ..read import read_file
 from .existing import Claim, Existing
 from .names import home_of, site_name, undated
-from .same_meter import contradiction
+from .same_meter import contradiction, follow_on
 from .series import Series, series_of
 
 
@@ -38,13 +39,19 @@ class Sequels:
         likely, neighbours = self._by_name[undated(str(first.path))], self._by_home[home]
         if self._per == "folder":
             return min(neighbours) if len(neighbours) == 1 else None
-        likely = likely or (neighbours if list(neighbours) == [site_name(home.name)] else {})
-        return next((site for site, path in likely.items() if self._agrees(site, path, group)), None)
+        if not likely and len(neighbours) == 1:
+            ((site, path),) = neighbours.items()
+            is_alike = site == site_name(home.name) or re.split(r"\d+", path.name) == re.split(r"\d+", first.path.name)
+            return site if is_alike and follow_on([*self._series(site, path), *group]) else None
+        return next(
+            (site for site, path in likely.items() if not contradiction([*self._series(site, path), *group])), None
+        )
 
-    def _agrees(self, site: str, path: Path, group: Sequence[Series]) -> bool:
-        source = self._existing.load_of(site)
+    def _series(self, site: str, path: Path) -> list[Series]:
+        """What the site reads in the file, if anything."""
+        source, zone = self._existing.load_of(site), self._existing.sites[site]["timezone"]
         try:
-            known = series_of(path, source, "", read_file(path, "load", source, self._existing.sites[site]["timezone"]))
+            known = series_of(path, source, "", read_file(path, "load", source, zone))
         except (DayaheadError, OSError):
-            return True
-        return not (known and contradiction([known, *group]))
+            return []
+        return [known] if known else []

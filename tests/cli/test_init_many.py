@@ -210,6 +210,17 @@ def test_a_site_waits_for_the_option_that_one_of_its_files_needs(cli, put, tmp_p
     assert {name: site.load.unit for name, site in sites(tmp_path).items()} == {"b": None, "a": "kw"}
 
 
+def test_the_parts_of_one_export_never_become_two_sites(cli, put, tmp_path):
+    put("part 1.csv", 30)
+    put("part 2.csv", 30, 7, "Wert")
+    assert "--unit" in cli("init", ".", *IN_ROME, status=2).err
+    (tmp_path / "part 2.csv").write_text("Service unavailable\n")
+    cli("init", ".", *IN_ROME, status=1)
+    put("part 2.csv", 30, 7)
+    assert "more of the site 'part 1'" in cli("init", ".").err
+    assert loads(tmp_path) == {"part 1": "part 1.csv"}
+
+
 OWN = """# Größe matters
 [sites.old]   # the first
 load = 'old_2025-06.csv'
