@@ -25,7 +25,8 @@ def scheduled_day(site: Site) -> date:
 def named_by_day(prefix: str) -> str:
     parameters = flow_run.parameters
     try:
-        site = next(iter(current_project(tolerant=True).settings.select(parameters.get("sites")).values()))
+        sites = current_project(tolerant=True).settings.sites
+        site = next(sites[name] for name in parameters.get("sites") or sites if name in sites)
     except (DayaheadError, StopIteration):
         return f"{prefix}-{parameters.get('day') or flow_run.scheduled_start_time.date()}"
     return f"{prefix}-{parameters.get('day') or scheduled_day(site)}"
