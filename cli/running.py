@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from ..errors import DayaheadError, UsageError
 from .terminal import err, give_credit, say
 
 if TYPE_CHECKING:
+    from ..deployments.environment import Server
     from ..flows.project import Project
     from ..flows.session import Outcome
 
@@ -67,22 +68,24 @@ def _progress(live: bool) -> Iterator[None]:
 class Runner:
     """Runs flows. The failure of some sites is held back until the others' results have been shown."""
 
-    def __init__(self, project: "Project", wait_for_server: Any, verbose: bool) -> None:
-        self.project, self._wait_for_server, self._live = project, wait_for_server, err.is_terminal and not verbose
+    def __init__(self, project: "Project", server: "Server", verbose: bool) -> None:
+        self.project, self._server, self._live = project, server, err.is_terminal and not verbose
         self.failure: DayaheadError | None = None
 
     def run(self, flow: str, **parameters: Any) -> "Outcome":
         """`flow` is a module of `flows`, a dot, and a flow in it."""
         self.project.store.require_writing()
         with _progress(self._live):
+            from ..deployments.interrupted import marking
             from ..flows.project import working_on
             from ..flows.session import SitesFailed
 
             module, name = flow.split(".")
             function = getattr(import_module(f"..flows.{module}", __package__), name)
-            self._wait_for_server()
+            self._server.wait()
+            marked = marking(self.project, function) if self._server.lasting else nullcontext(function)
             try:
-                with working_on(self.project):
+                with working_on(self.project), marked as function:
                     outcome: Outcome = function(**parameters)
             except SitesFailed as failure:
                 self.failure, outcome = failure, failure.outcome
@@ -99,8 +102,8 @@ def running(project: "Project", verbose: bool) -> Iterator[Runner]:
         # The numerical libraries' warnings mean nothing to a user of the commands.
         logging.captureWarnings(True)
     try:
-        with prefect_server(project, verbose) as wait_for_server:
-            runner = Runner(project, wait_for_server, verbose)
+        with prefect_server(project, verbose) as server:
+            runner = Runner(project, server, verbose)
             yield runner
     except KeyboardInterrupt:
         say("Interrupted. What is stored is kept: run the command again to go on from there.")

@@ -22,8 +22,8 @@ def command(
     from ..deployments.serve import serve
     from ..flows.project import open_project
 
-    project = open_project(config, store, workers)
+    project = open_project(config, store, workers, tolerant=True)
     if workers:
         os.environ["DAYAHEAD_WORKERS"] = workers
-    serve(project, project.select(site), host, port, verbose, say)
+    serve(project, site or (), host, port, verbose, say)
     say("Stopped.")

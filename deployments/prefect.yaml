@@ -1,4 +1,4 @@
-# dayahead's deployments, for a work pool of your own. docs/operating.md has the commands.
+# dayahead's deployments, for a work pool of your own. docs/serving.md has the commands.
 # The workers need dayahead installed, and must see the settings, the data and the store at the same paths.
 name: dayahead
 pull: []

@@ -1,75 +1,53 @@
-"""The deployments of a project, and the runs that it has missed."""
+"""When a project's runs are due, and which it has missed."""
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
 import pandas as pd
-from prefect import Flow
-from prefect.deployments.runner import RunnerDeployment
-from prefect.schedules import Cron, Schedule
-from prefect.types.entrypoint import EntrypointType
 
-from ..flows.backtest import backtest
-from ..flows.experiment import experiment
-from ..flows.forecast import backfill, forecast
-from ..flows.pretrain import pretrain
-from ..flows.project import Project
-from ..flows.score import score
 from ..series.history import Place
-from ..settings import Site
+from ..settings import Settings, Site
 
 SCORING_AHEAD = timedelta(minutes=30)
 CATCH_UP_DAYS = 31
 
 
-def deployment_name(project: Project) -> str:
-    """The project's folder, so that projects on one server keep apart."""
-    return re.sub(r"[^\w-]+", "-", project.settings.path.parent.name).strip("-") or "dayahead"
+@dataclass(frozen=True)
+class Daily:
+    at: time
+    timezone: str
+    parameters: Mapping[str, Any]
+    slug: str
 
 
-def _by_issue_time(sites: Mapping[str, Site]) -> dict[tuple[str, time], list[str]]:
+def _by_issue_time(settings: Settings, only: Sequence[str]) -> dict[tuple[str, time], list[str]]:
+    """A site whose table cannot be read has no time. It joins the first group, whose runs then report it."""
     groups = defaultdict(list)
-    for name, site in sites.items():
-        groups[site.timezone, site.issue_time].append(name)
+    for name, site in settings.sites.items():
+        if name in only or not only:
+            groups[site.timezone, site.issue_time].append(name)
+    if groups:
+        next(iter(groups.values())).extend(name for name in settings.faults if name in only or not only)
     return groups
 
 
-def daily(sites: Mapping[str, Site], every_site: bool, ahead: timedelta = timedelta()) -> list[Schedule]:
-    """A schedule for each zone and issue time. A single one names no sites, so it takes in those added later."""
-    groups, schedules = _by_issue_time(sites), []
+def daily(settings: Settings, only: Sequence[str] = (), ahead: timedelta = timedelta()) -> list[Daily]:
+    """A schedule for each zone and issue time of the sites in `only`, or of all. One for all names no sites."""
+    groups, schedules = _by_issue_time(settings, only), []
     for (zone, issue_time), names in groups.items():
         at = datetime.combine(date(2001, 1, 2), issue_time) - ahead
         slug = re.sub(r"[^a-z0-9]+", "-", f"{zone} {issue_time:%H%M%S}".lower().replace("+", "-plus-"))
-        parameters = {} if every_site and len(groups) == 1 else {"sites": names}
-        schedules.append(Cron(f"{at.minute} {at.hour} * * *", timezone=zone, parameters=parameters, slug=slug))
+        schedules.append(Daily(at.time(), zone, {} if not only and len(groups) == 1 else {"sites": names}, slug))
     return schedules
 
 
-def deployments(project: Project, sites: Mapping[str, Site]) -> list[RunnerDeployment]:
-    every_site = len(sites) == len(project.settings.sites)
-    schedules: dict[Flow[..., Any], list[Schedule]] = {
-        forecast: daily(sites, every_site),
-        score: daily(sites, every_site, SCORING_AHEAD),
-        backfill: [],
-        backtest: [],
-        experiment: [],
-        pretrain: [],
-    }
-    from_flow: Callable[..., RunnerDeployment] = RunnerDeployment.from_flow
-    return [
-        from_flow(
-            flow,
-            deployment_name(project),
-            schedules=own,
-            description=(flow.description or "").partition("\n")[0],
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        )
-        for flow, own in schedules.items()
-    ]
+def schedules_of(settings: Settings, only: Sequence[str]) -> dict[str, list[Daily]]:
+    """By flow."""
+    return {"forecast": daily(settings, only), "score": daily(settings, only, SCORING_AHEAD)}
 
 
 @dataclass(frozen=True)

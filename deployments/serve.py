@@ -1,29 +1,30 @@
-"""Serving a project's deployments until it is told to stop."""
+"""Starting and stopping `serve`: one for a project, with a Prefect server of its own unless the user has one."""
 
 import ipaddress
 import os
 import signal
 import socket
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 
-import psutil
 from filelock import FileLock, Timeout
 
 from ..errors import DayaheadError, UsageError
 from ..flows.project import Project
-from ..settings import Site
 from .environment import (
     address_file,
     check_api,
     flush_events,
     keep_prefect_beside_the_store,
     quiet_prefect,
+    setting,
     single_threaded,
+    unless_set,
+    use_named_server,
 )
 from .server import api_url_of, child_server
+from .sites import served
 
-RUNS_AT_ONCE = 2
 AUTH = "PREFECT_SERVER_API_AUTH_STRING"
 
 
@@ -32,7 +33,7 @@ def check_host(host: str) -> None:
     with suppress(ValueError):
         if host == "localhost" or ipaddress.ip_address(host).is_loopback:
             return
-    if not os.environ.get(AUTH):
+    if not setting(AUTH):
         raise UsageError(f"--host {host} is open to other machines. Set {AUTH} to 'user:password' first.")
 
 
@@ -56,7 +57,7 @@ def _only_one(project: Project) -> Iterator[None]:
 
 
 @contextmanager
-def _own_server(project: Project, host: str, port: int) -> Iterator[None]:
+def _own_server(project: Project, host: str, port: int) -> Iterator[Callable[[], None]]:
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
@@ -65,74 +66,49 @@ def _own_server(project: Project, host: str, port: int) -> Iterator[None]:
     api_url = api_url_of(listener)
     keep_prefect_beside_the_store(project)
     os.environ["PREFECT_API_URL"] = api_url
-    if secret := os.environ.get(AUTH):
+    if secret := setting(AUTH):
         os.environ["PREFECT_API_AUTH_STRING"] = secret
-    defaults = {
-        "PREFECT_SERVER_UI_API_URL": "/api",
-        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(project.state_folder / "ui"),
-        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    unless_set(
+        PREFECT_SERVER_UI_API_URL="/api",
+        PREFECT_SERVER_UI_STATIC_DIRECTORY=str(project.state_folder / "ui"),
+        PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT="false",
         # Prefect's default lets any page that is open in the user's browser call the API.
-        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": api_url.removesuffix("/api"),
-    }
-    os.environ.update(defaults | dict(os.environ))
+        PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS=api_url.removesuffix("/api"),
+    )
     with child_server(listener, project.state_folder / "server.log") as wait:
         try:
             address_file(project).write_text(api_url)
-            wait()
-            yield
+            yield wait
         finally:
             address_file(project).unlink(missing_ok=True)
             flush_events()
 
 
 def serve(
-    project: Project, sites: Mapping[str, Site], host: str, port: int, verbose: bool, say: Callable[[str], None]
+    project: Project, only: Sequence[str], host: str, port: int, verbose: bool, say: Callable[[str], None]
 ) -> None:
+    """Serve the sites in `only`, or all, until a signal comes."""
+    if os.name != "posix":
+        raise DayaheadError("`dayahead serve` does not run on Windows. Use WSL, or a Prefect work pool.")
     check_host(host)
+    project.settings.select([name for name in only if name not in project.settings.faults])
+    served(project, only)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     single_threaded()
     quiet_prefect(verbose)
     os.environ.update(DAYAHEAD_CONFIG=str(project.settings.path), DAYAHEAD_STORE=str(project.store_path))
-    os.environ.setdefault("PREFECT_RUNNER_POLL_FREQUENCY", "3")
     with _only_one(project), ExitStack() as stack, suppress(KeyboardInterrupt):
         with project.store.reading():
             pass
-        if not os.environ.get("PREFECT_API_URL"):
+        wait_for_own_server = None
+        if not use_named_server():
             say("Starting the Prefect server. The first start takes half a minute.")
-            stack.enter_context(_own_server(project, host, port))
+            wait_for_own_server = stack.enter_context(_own_server(project, host, port))
+
+        from .loop import watch_until_stopped
+
+        if wait_for_own_server:
+            wait_for_own_server()
         check_api()
-        stack.callback(_end_runs, set(psutil.Process().children()))
-        _run_deployments(project, sites, say)
-
-
-def _end_runs(spared: set[psutil.Process]) -> None:
-    runs = [child for child in psutil.Process().children(recursive=True) if child not in spared]
-    for end in (psutil.Process.terminate, psutil.Process.kill):
-        for run in runs:
-            with suppress(psutil.NoSuchProcess):
-                end(run)
-        runs = psutil.wait_procs(runs, timeout=5)[1]
-
-
-def _run_deployments(project: Project, sites: Mapping[str, Site], say: Callable[[str], None]) -> None:
-    import pandas as pd
-    import prefect
-    from prefect.client.orchestration import get_client
-
-    from ..store.results import issued_days
-    from .schedules import deployments, missed_runs
-
-    with project.store.reading() as db:
-        issued = issued_days(db)
-    served = deployments(project, sites)
-    ids = {deployment.flow_name: deployment.apply() for deployment in served}
-    with get_client(sync_client=True) as client:
-        for missed in missed_runs(sites, issued, pd.Timestamp.now("UTC")):
-            client.create_flow_run_from_deployment(ids[missed.flow], parameters=dict(missed.parameters))  # type: ignore[arg-type]
-            days = " to ".join(dict.fromkeys(day for key, day in missed.parameters.items() if key != "sites"))
-            say(f"Catching up: {missed.flow} of {days}.")
-    for zone, at in sorted({(site.timezone, site.issue_time) for site in sites.values()}):
-        say(f"The daily forecast runs at {at:%H:%M}, {zone}.")
-    say(f"Serving. The Prefect UI is at {os.environ['PREFECT_API_URL'].removesuffix('/api')} . Ctrl-C stops it.")
-    prefect.serve(*served, print_starting_message=False, limit=RUNS_AT_ONCE)
+        watch_until_stopped(project, only, wait_for_own_server, say)

@@ -41,7 +41,13 @@ def api_url_of(listener: socket.socket) -> str:
 @contextmanager
 def child_server(listener: socket.socket, log: Path | None = None) -> Iterator[Callable[[], None]]:
     """Gives a function that waits until the server answers. With no `log` to keep, the server is a temporary one."""
-    command = [sys.executable, "-P", "-m", __name__, str(listener.fileno()), "lasting" if log else "temporary"]
+    if os.name != "posix":
+        listener.close()
+        raise DayaheadError(
+            "dayahead cannot start a Prefect server on Windows. Use WSL, or run `prefect server start` and set "
+            "PREFECT_API_URL to its address."
+        )
+    command = [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *([str(log.parent)] if log else [])]
     api_url = api_url_of(listener)
     with log.open("w+") if log else tempfile.TemporaryFile("w+") as output:
         with listener:
@@ -59,7 +65,7 @@ def child_server(listener: socket.socket, log: Path | None = None) -> Iterator[C
                 output.seek(0)
                 cause = ["it gave no answer", *output.read().strip().splitlines()][-1]
                 raise DayaheadError(
-                    f"Prefect's server did not start: {cause}. Check the free space in "
+                    f"Prefect's server is not running: {cause}. Check the free space in "
                     f"{log.parent if log else tempfile.gettempdir()}, or set PREFECT_API_URL to a running server."
                 )
 
@@ -101,8 +107,8 @@ def _serve_for_a_while(listener: socket.socket) -> None:
     _end_with_parent(lambda: shutil.rmtree(home, ignore_errors=True))
     atexit.register(shutil.rmtree, home, ignore_errors=True)
     database = home / "prefect.db"
-    for name in ("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_DATABASE_CONNECTION_URL"):
-        os.environ.pop(name, None)
+    for name in ("SERVER_API_AUTH_STRING", "API_DATABASE_CONNECTION_URL", "PROFILES_PATH", "PROFILE"):
+        os.environ.pop(f"PREFECT_{name}", None)
     os.environ.update(
         PREFECT_HOME=str(home),
         PREFECT_SERVER_DATABASE_CONNECTION_URL=f"sqlite+aiosqlite:///{database}",
@@ -124,11 +130,30 @@ def _serve_for_a_while(listener: socket.socket) -> None:
     uvicorn.Server(uvicorn.Config(app, log_level="error")).run([listener])
 
 
-def _serve_for_good(listener: socket.socket) -> None:
+def pruning(folder: Path) -> dict[str, str]:
+    """Prefect's setting that deletes old runs, if the database is in `folder`. Any other may hold others' runs too."""
+    from prefect.settings import get_current_settings
+
+    server = get_current_settings().server
+    url = server.database.connection_url.get_secret_value() if server.database.connection_url else ""
+    is_ours = Path(url.removeprefix("sqlite+aiosqlite:///")).resolve() == (folder / "prefect/prefect.db").resolve()
+    is_left_to_us = "enabled" not in server.services.db_vacuum.model_fields_set
+    return {"PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs"} if is_ours and is_left_to_us else {}
+
+
+def _serve_for_good(listener: socket.socket, folder: Path) -> None:
+    gc.disable()
+    from prefect.context import refresh_global_settings_context
+
+    os.environ.update(pruning(folder))
+    refresh_global_settings_context()
+
     import uvicorn
     from prefect.server.api.server import create_app
 
     server = uvicorn.Server(uvicorn.Config(create_app(final=True), log_level="error", timeout_graceful_shutdown=2))
+    gc.freeze()  # Or each full collection would walk all that was imported.
+    gc.enable()
 
     def stop() -> None:
         # A migration that is cut off could leave the run history unreadable, so a start is seen through.
@@ -141,4 +166,7 @@ def _serve_for_good(listener: socket.socket) -> None:
 
 
 if __name__ == "__main__":
-    (_serve_for_good if sys.argv[2] == "lasting" else _serve_for_a_while)(socket.socket(fileno=int(sys.argv[1])))
+    if sys.argv[2:]:
+        _serve_for_good(socket.socket(fileno=int(sys.argv[1])), Path(sys.argv[2]))
+    else:
+        _serve_for_a_while(socket.socket(fileno=int(sys.argv[1])))

@@ -82,7 +82,8 @@ def finished(process, status=0):
 
 
 def without_prefect_settings(**more):
-    return {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "DAYAHEAD_"))} | more
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "DAYAHEAD_"))}
+    return kept | {"PREFECT_PROFILES_PATH": os.devnull} | more
 
 
 def free_port():

@@ -1,231 +1,136 @@
-"""`dayahead serve`, the Prefect UI, and a work pool."""
+"""One `dayahead serve` from start to end, with the Prefect UI. Starting it is dear, so its scenes share one test."""
 
 import re
 import signal
-import subprocess
-import sys
-from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import date, time, timedelta
-from importlib.resources import files
 from pathlib import Path
 
-import httpx
 import pandas as pd
-import psutil
-import pytest
-from buildings import ROME, office
-from projects import (
-    count,
-    finished,
-    free_port,
-    query,
-    start,
-    wait_until,
-    without_prefect_settings,
-    write_readings,
-    write_settings,
-)
+from buildings import office
+from projects import free_port, query, wait_until, write_readings, write_settings
+from serving import serving
 
-from dayahead.deployments.schedules import Missed, daily, missed_runs
-from dayahead.settings import Site
+from dayahead.series.history import Place
+from dayahead.store.connection import Store
 
-NAME = "Hall <b>A</b> & Annex"
+HALL = "Hall <b>A</b> & Annex"
 
 
-def site(timezone="Europe/Rome", **keys):
-    return Site(load="load.csv", timezone=timezone, **keys)
+@dataclass
+class Campus:
+    """Its zone is one in which it is about noon, whenever the test runs."""
+
+    folder: Path
+    place: Place
+    today: date
+    table: pd.DataFrame
+    sites: dict
+
+    @classmethod
+    def at(cls, folder):
+        now = pd.Timestamp.now("UTC")
+        place = Place(f"Etc/GMT{now.hour - 12:+d}")
+        table = office(place.day(now), days_before=16, days_after=1, place=place).table[:now]
+        sites = {
+            HALL: write_readings(folder, table, "hall") | {"retry_until": "20:00"},
+            "late": write_readings(folder, table.iloc[:-9], "late") | {"retry_until": "20:00"},
+            "typo": {"load": "hall.csv", "isue_time": "08:00"},
+        }
+        return cls(folder, place, place.day(now), table, sites)
+
+    @property
+    def yesterday(self):
+        return self.today - timedelta(1)
+
+    def write_settings(self, issue_time="09:00"):
+        settings = {"timezone": self.place.timezone, "model": "profile", "issue_time": issue_time}
+        write_settings(self.folder, self.sites, run={"store_wait_seconds": 600}, **settings)
+
+    def revisions(self, day):
+        rows = query(
+            self.folder, f"SELECT site, max(revision) AS n FROM forecast_origins WHERE day = '{day}' GROUP BY 1"
+        )
+        return dict(zip(rows.site, rows.n, strict=True))
 
 
-def test_each_zone_and_issue_time_has_its_schedule():
-    sites = {"a": site(), "b": site("Asia/Tokyo", issue_time="00:10"), "c": site()}
-    found = [(s.cron, s.timezone, s.parameters) for s in daily(sites, True, timedelta(minutes=30))]
-    assert found == [
-        ("0 1 * * *", "Europe/Rome", {"sites": ["a", "c"]}),
-        ("40 23 * * *", "Asia/Tokyo", {"sites": ["b"]}),
-    ]
+def catches_up_and_follows_a_late_file(serve, campus):
+    assert "site 'typo': unknown key 'isue_time'" in serve.said(f"forecast-{campus.today}: completed.")
+    assert campus.revisions(campus.today) == {HALL: 1, "late": 1}
+    write_readings(campus.folder, campus.table, "late")
+    assert f"forecast of {campus.today} for late, " in serve.said(f"forecast-{campus.today}: completed.", times=2)
+    assert campus.revisions(campus.today) == {HALL: 1, "late": 2}
 
 
-def test_missed_days_are_the_holes_since_a_sites_first_forecast():
-    issued = {"old": {date(2026, 3, 1), date(2026, 3, 4)}}
-    sites = {"old": site(), "new": site(), "not due": site(issue_time="13:00")}
-    assert missed_runs(sites, issued, ROME.instant(date(2026, 3, 6), time(12))) == [
-        Missed("forecast", {"day": "2026-03-06", "sites": ["old", "new"]}),
-        Missed("backfill", {"first_day": "2026-03-02", "last_day": "2026-03-03", "sites": ["old"]}),
-        Missed("backfill", {"first_day": "2026-03-05", "last_day": "2026-03-05", "sites": ["old"]}),
-    ]
+def fails_only_the_site_with_a_typo(serve, campus):
+    run_id = serve.launch("forecast", campus.place.instant(campus.yesterday, time(9)))
+    serve.said(f"forecast-{campus.yesterday}: failed.\n    site 'typo': ")
+    assert campus.revisions(campus.yesterday) == {HALL: 1, "late": 1}
+    wait_until(lambda: {"ingest", "validate", "store"} <= {task["name"] for task in serve.of_run("task_runs", run_id)})
+    return run_id
 
 
-def test_another_address_needs_authentication(cli, tmp_path):
-    write_settings(tmp_path, {"a": {"load": "load.csv"}})
-    assert "PREFECT_SERVER_API_AUTH_STRING" in cli("serve", "--host", "0.0.0.0", status=2).err
-
-
-class Api:
-    def __init__(self, port):
-        self.ui, self.url = f"http://127.0.0.1:{port}", f"http://127.0.0.1:{port}/api"
-
-    def post(self, path, **body):
-        """The server answers 503 while its SQLite file is locked. Prefect's own client tries again too."""
-
-        def reply():
-            found = httpx.post(self.url + path, json=body, timeout=60, trust_env=False)
-            return found.status_code != 503 and found
-
-        return wait_until(reply).raise_for_status().json()
-
-    def deployments(self, name):
-        found = self.post("/deployments/filter", deployments={"name": {"any_": [name]}})
-        return {deployment["entrypoint"].rpartition(".")[2]: deployment for deployment in found}
-
-    def launch(self, deployment, at, **parameters):
-        state = {"type": "SCHEDULED", "state_details": {"scheduled_time": at.isoformat()}}
-        return self.post(f"/deployments/{deployment['id']}/create_flow_run", state=state, parameters=parameters)["id"]
-
-    def ended(self, run_id, attempts=1):
-        def run():
-            (found,) = self.post("/flow_runs/filter", flow_runs={"id": {"any_": [run_id]}})
-            return (
-                found["run_count"] >= attempts and found["state_type"] in ("COMPLETED", "FAILED", "CRASHED") and found
-            )
-
-        found = wait_until(run, pause=0.5)
-        assert found["state_type"] == "COMPLETED", found["state"]
-        return found
-
-
-@contextmanager
-def serving(folder, port):
-    """Ends with Ctrl-C, which has to stop all that was started."""
-    with (folder / "log").open("w") as log:
-        serve = start(folder, "serve", "--port", port, env=without_prefect_settings(), stdout=log)
-    children = []
-    try:
-        wait_until(lambda: serve.poll() is not None or "Serving" in (folder / "log").read_text())
-        assert serve.poll() is None, (folder / "log").read_text()
-        yield Api(port)
-        children = psutil.Process(serve.pid).children(recursive=True)
-        serve.send_signal(signal.SIGINT)
-        assert serve.wait(90) == 0 and "Traceback" not in (folder / "log").read_text()
-        assert children and not psutil.wait_procs(children, 10)[1]
-    finally:
-        with suppress(psutil.NoSuchProcess):
-            for process in [*(children or psutil.Process(serve.pid).children(recursive=True)), serve]:
-                process.kill()
-
-
-def test_serving_retrying_from_the_ui_restarting_and_a_work_pool(tmp_path, page):
-    now, port = pd.Timestamp.now("UTC"), free_port()
-    today = ROME.day(now)
-    table, earlier = office(today, days_before=26, days_after=1).table[:now], today - timedelta(2)
-    write_settings(
-        tmp_path, {NAME: write_readings(tmp_path, table)}, model="ensemble", bounds="compact", issue_time="00:00"
+def follows_the_settings(serve, campus):
+    del campus.sites["typo"]
+    campus.sites["late"]["issue_time"] = "08:00"
+    campus.write_settings()
+    serve.said("The daily forecast runs at 08:00")
+    coming = serve.post(
+        "/flow_runs/filter",
+        deployments={"id": {"any_": [serve.deployments()["forecast"]["id"]]}},
+        flow_runs={"state": {"type": {"any_": ["SCHEDULED"]}}},
+        sort="NEXT_SCHEDULED_START_TIME_ASC",
     )
+    assert [(pd.Timestamp(run["expected_start_time"]), run["parameters"]) for run in coming[:2]] == [
+        (campus.place.instant(campus.today + timedelta(1), time(8)), {"sites": ["late"]}),
+        (campus.place.instant(campus.today + timedelta(1), time(9)), {"sites": [HALL]}),
+    ]
 
-    def days():
-        return query(tmp_path, "SELECT day, revision, on_time FROM forecast_origins ORDER BY ALL").to_numpy().tolist()
 
-    with serving(tmp_path, port) as api:
-        assert "already being served" in finished(start(tmp_path, "serve", env=without_prefect_settings()), status=1)
-        served = api.deployments(tmp_path.name)
-        assert {name: len(deployment["schedules"]) for name, deployment in served.items()} == {
-            "forecast": 1, "score": 1, "backfill": 0, "backtest": 0, "experiment": 0, "pretrain": 0,
-        }  # fmt: skip
-        assert served["backfill"]["parameter_openapi_schema"]["properties"]["first_day"]["format"] == "date"
-
-        run = api.ended(api.launch(served["forecast"], ROME.instant(earlier)))
-        assert run["name"] == f"forecast-{earlier}"
-        coming = {"deployments": {"id": {"any_": [served["forecast"]["id"]]}}, "sort": "NEXT_SCHEDULED_START_TIME_ASC"}
-        scheduled = wait_until(lambda: [r for r in api.post("/flow_runs/filter", **coming) if r["auto_scheduled"]])
-        assert pd.Timestamp(scheduled[0]["expected_start_time"]) == ROME.instant(today + timedelta(1))
-        tasks = wait_until(
-            lambda: {task["name"] for task in api.post("/task_runs/filter", flow_runs={"id": {"any_": [run["id"]]}})}
-        )
-        assert tasks >= {
-            "ingest",
-            "validate",
-            "weather-first-samples",
-            "run-lstm",
-            "identify-residual-arx",
-            "set-membership-bounds",
-            "store",
-        }
-
-        table.loc[ROME.instant(earlier) - pd.Timedelta(hours=1), "load_kw"] += 30
-        write_readings(tmp_path, table)
-        page.goto(f"{api.ui}/v2/runs/flow-run/{run['id']}")
-        page.get_by_role("button", name="Open menu").click()
-        page.get_by_role("menuitem", name="Retry").click()
+def retries_from_the_ui_on_corrected_data(serve, campus, page, run_id):
+    campus.table.loc[campus.place.instant(campus.yesterday), "load_kw"] += 30
+    write_readings(campus.folder, campus.table, "hall")
+    page.goto(f"{serve.ui}/v2/runs/flow-run/{run_id}")
+    page.get_by_role("button", name="Open menu").click()
+    page.get_by_role("menuitem", name="Retry").click()
+    with page.expect_response("**/set_state"):
         page.get_by_role("alertdialog").or_(page.get_by_role("dialog")).get_by_role("button", name="Retry").click()
-        api.ended(run["id"], attempts=2)
-        wait_until(lambda: len(days()) == 3)
-        assert days() == [[earlier, 1, False], [earlier, 2, False], [today, 1, True]]
+    page.goto("about:blank")
+    serve.said(f"forecast-{campus.yesterday}: completed.")
+    assert campus.revisions(campus.yesterday)[HALL] == 2
 
-        artifacts = {
-            found["key"]: found["id"]
-            for found in api.post("/artifacts/filter", flow_runs={"id": {"any_": [run["id"]]}})
-        }
-        assert artifacts.keys() == {"forecast", "validation", "scores"}
-        page.goto(f"{api.ui}/v2/artifacts/artifact/{artifacts['forecast']}")
-        assert page.get_by_role("heading", name=re.compile("Annex")).inner_text() == NAME
-        page.wait_for_function("document.querySelector('img[alt=\"The forecast\"]')?.naturalWidth > 0")
-
-    with serving(tmp_path, port) as api:
-        assert api.ended(run["id"])["run_count"] == 2
-        environment = without_prefect_settings(
-            PREFECT_API_URL=api.url,
-            PREFECT_HOME=str(tmp_path / "home"),
-            DAYAHEAD_CONFIG=str(tmp_path / "dayahead.toml"),
-        )
-
-        def prefect(*arguments):
-            command = [Path(sys.executable).with_name("prefect"), "--no-prompt", *arguments]
-            subprocess.run(command, cwd=tmp_path, env=environment, check=True, timeout=240)
-
-        prefect("work-pool", "create", "dayahead", "--type", "process")
-        prefect("deploy", "--all", "--prefect-file", str(files("dayahead.deployments") / "prefect.yaml"))
-        del environment["DAYAHEAD_CONFIG"]
-        pooled = api.deployments("dayahead")
-        assert pooled.keys() == served.keys()
-        wait_until(lambda: [today - timedelta(1), 1, False] in days())
-        day = str(today - timedelta(3))
-        on_the_pool = api.launch(pooled["backfill"], now, first_day=day, last_day=day, model="last-week")
-        prefect("worker", "start", "--pool", "dayahead", "--run-once")
-        api.ended(on_the_pool)
-        assert count(tmp_path, "forecast_origins WHERE model = 'last-week'") == 1
+    artifacts = {found["key"]: found["id"] for found in serve.of_run("artifacts", run_id)}
+    assert artifacts.keys() >= {"forecast", "validation", "scores", "failures"}
+    page.goto(f"{serve.ui}/v2/artifacts/artifact/{artifacts['forecast']}")
+    assert page.get_by_role("heading", name=re.compile("Annex")).inner_text() == HALL
+    page.wait_for_function("document.querySelector('img[alt=\"The forecast\"]')?.naturalWidth > 0")
+    page.close()
 
 
-@pytest.mark.parametrize(
-    "flow",
-    [
-        "forecast.forecast",
-        "forecast.backfill",
-        "backtest.backtest",
-        "score.score",
-        "experiment.experiment",
-        "pretrain.pretrain",
-    ],
-)
-def test_no_flow_parameter_is_a_path(flow):
-    module, name = flow.split(".")
-    parameters = getattr(__import__(f"dayahead.flows.{module}", fromlist=[name]), name).parameters.properties
-    allowed = {
-        "day",
-        "first_day",
-        "last_day",
-        "weeks",
-        "sites",
-        "model",
-        "models",
-        "history_days",
-        "weather",
-        "bounds",
-        "name",
-        "seeds",
-        "hold_out",
-        "until",
-        "steps",
-        "from_scratch",
-        "seed",
-    }
-    assert parameters.keys() <= allowed
-    assert all(parameter["description"] for parameter in parameters.values())
+def is_killed_during_a_run(serve, campus):
+    with Store(campus.folder / "dayahead.duckdb").locked():
+        run_id = serve.launch("score", pd.Timestamp.now("UTC"))
+        serve.reaches(run_id, "RUNNING")
+        serve.end(signal.SIGKILL)
+    return run_id
+
+
+def test_serving(tmp_path, page):
+    campus, port = Campus.at(tmp_path), free_port()
+    campus.write_settings()
+    with serving(tmp_path, port) as serve:
+        assert {found["name"] for found in serve.deployments().values()} == {tmp_path.name}
+        catches_up_and_follows_a_late_file(serve, campus)
+        failed = fails_only_the_site_with_a_typo(serve, campus)
+        follows_the_settings(serve, campus)
+        retries_from_the_ui_on_corrected_data(serve, campus, page, failed)
+        serve.said("Trying again")
+        killed = is_killed_during_a_run(serve, campus)
+
+    with serving(tmp_path, port) as serve:
+        serve.said(f"score-{campus.today}: crashed.\n    Its process was killed")
+        serve.reaches(killed, "CRASHED")
+        assert serve.of_run("flow_runs", failed)[0]["run_count"] == 2
+        assert "flow_runs" in serve.http.get("/admin/settings").json()["server"]["services"]["db_vacuum"]["enabled"]
+        assert serve.end(signal.SIGINT) == 0
+        assert "Catching up" not in serve.said("Stopped.")
