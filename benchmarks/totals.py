@@ -54,7 +54,9 @@ def backtest(folder: Path, names: list[str], totals: dict[str, list[str]]) -> tu
     options = "--config", config, "--model", "ensemble", "--no-bounds", "--workers", arguments.workers
     measured("backtest", *options, *(word for week in weeks for word in ("--week", week)))
     with Store(folder / "dayahead.duckdb").reading() as db:
-        hours = select(db, "FROM backtests WHERE timestamp >= issued_at + INTERVAL 24 HOURS ORDER BY timestamp")
+        tomorrow = "SELECT forecast_id, starts_at FROM internal.day_rows WHERE day > issue_day"
+        query = f"FROM backtests JOIN ({tomorrow}) USING (forecast_id) WHERE timestamp >= starts_at ORDER BY timestamp"
+        hours = select(db, query)
         days = tables.days_by_id(db, hours.forecast_id.unique().tolist())
     return hours, days[(days.day > days.issue_day) & days.actual_peak_kw.notna() & ~days.is_total]
 

@@ -57,7 +57,7 @@ def pretrain(
     session = Session()
     store, outcome, selected = session.project.store, session.outcome, session.select(sites)
     held_out = _held_out(hold_out or [], list(selected))
-    plans = session.ingest([Plan(site_name, site) for site_name, site in selected.items()])
+    plans = session.ingest([Plan(site_name, site, wants_all=True) for site_name, site in selected.items()])
     hours: dict[str, Hours] = {}
     for some in chunks(plans, SITES_AT_ONCE):
         found, failures = histories(store, Batch((plan.name, plan.site) for plan in some), until)

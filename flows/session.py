@@ -4,7 +4,7 @@ import json
 import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import date
@@ -26,7 +26,7 @@ from ..store.runs import Failure, Run
 from ..tasks.artifacts import Shown, publish
 from ..tasks.common import Batch, warn
 from ..tasks.coverage import name_days
-from ..tasks.ingest import ingest, warn_of_renaming
+from ..tasks.ingest import Origins, ingest, warn_of_renaming
 from ..tasks.plan import Plan
 from ..tasks.score import score
 from ..tasks.totals import score_totals
@@ -129,13 +129,15 @@ class Session:
         """The plans as far as the data can serve them. The rest is added to the failures."""
         served: list[Plan] = []
         self.sites |= {plan.name: plan.site for plan in plans}
-        store, settings, service = self.project.store, self.project.settings, client_for(plans)
+        store, settings = self.project.store, self.project.settings
+        origins = Origins(settings.path.parent, client_for(plans))
         warn_of_renaming(store, settings.sites, plans)
-        while some := Batch(plans[:SITES_PER_INTAKE]):
-            accepted, failures, taken = ingest(store, self.run, settings.path.parent, service, some, self.pool.spread)
-            plans = plans[taken:]
-            served += accepted
-            self.outcome.failures += failures
+        with closing(origins.databases):
+            while some := Batch(plans[:SITES_PER_INTAKE]):
+                accepted, failures, taken = ingest(store, self.run, origins, some, self.pool.spread)
+                plans = plans[taken:]
+                served += accepted
+                self.outcome.failures += failures
         return served
 
     def score(self, plans: Sequence[Plan]) -> None:

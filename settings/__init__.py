@@ -3,7 +3,7 @@
 from .file import Run, Settings, load_settings
 from .outputs import Alerts, Receiver, Shape, Target
 from .site import DEFAULT_MODEL, Site, parse_site
-from .sources import Service, Source
+from .sources import Query, Service, Source
 from .totals import MIXED, Total
 from .values import Table, explain, known_zone
 
@@ -11,6 +11,7 @@ __all__ = [
     "DEFAULT_MODEL",
     "MIXED",
     "Alerts",
+    "Query",
     "Receiver",
     "Run",
     "Service",

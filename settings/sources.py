@@ -2,13 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from .values import Name, Table, Zone
-
-
-def _path_as_table(value: Any) -> Any:
-    return {"path": value} if isinstance(value, str | list) else value
+from .values import EnvName, Name, Table, Zone
 
 
 class Source(Table):
@@ -29,6 +25,24 @@ class Source(Table):
         return (self.path,) if isinstance(self.path, str) else self.path
 
 
+class Query(Source):
+    """Rows of a database, which are read as a file's would be. Its `path` is what messages and the store call it."""
+
+    url_env: EnvName
+    query: str = Field(min_length=1)
+    overlap_days: float = Field(7, ge=1, le=3660)
+    timeout_seconds: float = Field(60, gt=0, le=3600)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        if "path" in keys:
+            raise ValueError("give either a 'path', or a 'url_env' and a 'query'.")
+        if "url" in keys:
+            raise ValueError("an address may hold a password. Put it in an environment variable, named by 'url_env'.")
+        return {**keys, "path": f"${keys.get('url_env')}"}
+
+
 class Service(Table):
     """A weather service."""
 
@@ -38,12 +52,16 @@ class Service(Table):
     timeout_seconds: float = Field(20, gt=0, le=300)
 
 
-def source_or_service(value: Any) -> Any:
-    """Chosen here, so that an error speaks of the one kind of table that was meant."""
+def _files_or_query(value: Any) -> Any:
     if value is None or isinstance(value, Source | Service):
         return value
-    value = _path_as_table(value)
-    return (Service if isinstance(value, dict) and "provider" in value else Source).model_validate(value)
+    keys = {"path": value} if isinstance(value, str | list) else value
+    return (Query if isinstance(keys, dict) and {"url_env", "query"} & set(keys) else Source).model_validate(keys)
 
 
-Files = Annotated[Source, BeforeValidator(_path_as_table)]
+def source_or_service(value: Any) -> Any:
+    """Chosen here, so that an error speaks of the one kind of table that was meant."""
+    return Service.model_validate(value) if isinstance(value, dict) and "provider" in value else _files_or_query(value)
+
+
+Files = Annotated[Source, BeforeValidator(_files_or_query)]

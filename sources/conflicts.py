@@ -10,8 +10,8 @@ import pandas as pd
 from ..series.columns import LOAD
 from ..series.history import DAY
 from ..store import readings
+from ..store.arrivals import Arrival
 from ..store.connection import Db
-from ..store.deliveries import Delivery
 from ..store.feeds import Feed
 from ..store.versions import Version
 from .files import is_named
@@ -83,8 +83,8 @@ def compare(new: Hourly, stored: Hourly) -> Comparison:
     return Comparison(len(old), int(differs.sum()), fresh, old[differs].mean(), both[differs].mean(), bool(is_unusual))
 
 
-def _span(deliveries: Sequence[Delivery]) -> tuple[pd.Timestamp, pd.Timestamp]:
-    stamps = pd.concat([new.table.timestamp for new in deliveries])
+def _span(arrivals: Sequence[Arrival]) -> tuple[pd.Timestamp, pd.Timestamp]:
+    stamps = pd.concat([new.table.timestamp for new in arrivals])
     return stamps.min() - CONTEXT, stamps.max() + CONTEXT
 
 
@@ -94,33 +94,33 @@ def untrusted(versions: Sequence[Version]) -> list[int]:
     return [v.file_id for v in versions if v.state not in ("used", "accepted") and v.file_id not in restored]
 
 
-def may_conflict(deliveries: Sequence[Delivery]) -> bool:
+def may_conflict(arrivals: Sequence[Arrival]) -> bool:
     """Of one feed. On most days there is no doubt about it, and its new files only add hours to its end."""
-    if not deliveries:
+    if not arrivals:
         return False
-    feed = deliveries[0].feed
+    feed = arrivals[0].feed
     if any(old.is_in_doubt for old in feed.versions) or any(old.state == "accepted" for old in feed.others):
-        return bool(feed.versions) or len(deliveries) > 1
+        return bool(feed.versions) or len(arrivals) > 1
     stored = [pd.Timestamp(max(ends))] if (ends := [old.last_at for old in feed.versions if old.last_at]) else []
-    spans = sorted((new.first_at, new.last_at) for new in deliveries if len(new.stamps))
+    spans = sorted((new.first_at, new.last_at) for new in arrivals if len(new.stamps))
     borders = [*stored, *(stamp for span in spans for stamp in span)][not stored :]
     # A shared hour or two could not tell anything.
     return any(later <= earlier for earlier, later in zip(borders[::2], borders[1::2], strict=False))
 
 
-def trusted_load(db: Db, arrivals: Sequence[Sequence[Delivery]]) -> dict[str, Hourly]:
-    """By feed key, the readings that each feed's deliveries are to be compared with."""
-    by_feed = {deliveries[0].feed: deliveries for deliveries in arrivals if deliveries}
-    spans = {feed.key: _span(deliveries) for feed, deliveries in by_feed.items()}
+def trusted_load(db: Db, of_feeds: Sequence[Sequence[Arrival]]) -> dict[str, Hourly]:
+    """By feed key, the readings that each feed's arrivals are to be compared with."""
+    by_feed = {arrivals[0].feed: arrivals for arrivals in of_feeds if arrivals}
+    spans = {feed.key: _span(arrivals) for feed, arrivals in by_feed.items()}
     return readings.hourly_load(db, spans, [file_id for feed in by_feed for file_id in untrusted(feed.versions)])
 
 
-def judged(db: Db, deliveries: Sequence[Delivery], trusted: Hourly, hold: bool) -> list[Delivery]:
-    """One feed's deliveries, oldest first, each in the state that it earns."""
-    feed, found = deliveries[0].feed, []
-    doubted = _doubted_load(db, feed, _span(deliveries))
+def judged(db: Db, arrivals: Sequence[Arrival], trusted: Hourly, hold: bool) -> list[Arrival]:
+    """One feed's arrivals, oldest first, each in the state that it earns."""
+    feed, found = arrivals[0].feed, []
+    doubted = _doubted_load(db, feed, _span(arrivals))
     accepted = {version.digest for version in feed.others if version.state == "accepted"}
-    for new in deliveries:
+    for new in arrivals:
         load = hourly(new.table)
         if new.digest in accepted or load.empty:
             new = replace(new, state="accepted" if new.digest in accepted else "used")
@@ -159,7 +159,7 @@ def _conflict(load: Hourly, trusted: Hourly, doubted: dict[str, Hourly]) -> str:
     return f"it goes on from the readings in {followed[-1]} that did" if followed else ""
 
 
-def _superseded(new: Delivery, load: Hourly, doubted: dict[str, Hourly]) -> tuple[int, ...]:
+def _superseded(new: Arrival, load: Hourly, doubted: dict[str, Hourly]) -> tuple[int, ...]:
     """A file that has been put right ends the doubt about its earlier versions."""
     disagrees = new.path in doubted and (found := compare(load, doubted[new.path])).can_tell and not found.agrees
     ended = {"held": new.state != "held", "disputed": disagrees and not new.conflict}

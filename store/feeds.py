@@ -15,6 +15,7 @@ from .connection import Db, append
 from .versions import Version
 
 KINDS = ("load", "weather", "weather_forecast", "inputs")
+_WHERE_FROM = ("path", "url_env", "query", "overlap_days", "timeout_seconds")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ def definitions(site: Site) -> dict[str, str]:
 def options_of(definition: str) -> str:
     if not definition.startswith("{"):
         return definition
-    return repr(sorted((key, value) for key, value in json.loads(definition).items() if key != "path"))
+    return repr(sorted((key, value) for key, value in json.loads(definition).items() if key not in _WHERE_FROM))
 
 
 def of_sites(db: Db, sites: Mapping[str, Site]) -> dict[str, dict[str, Feed]]:
@@ -96,6 +97,23 @@ def active_definitions(db: Db, sites: Sequence[str] | None = None) -> dict[str, 
     for site, kind, definition in db.execute(query, [sites]).fetchall():
         found[site][kind] = definition
     return dict(found)
+
+
+def fetched_since(db: Db, feeds: Sequence[Feed]) -> dict[Feed, pd.Timestamp]:
+    """From when on the store has all that each one's query gives. A changed query starts anew."""
+    query = (
+        "SELECT source_key, definition, since FROM internal.fetches WHERE source_key IN (SELECT unnest(?::VARCHAR[]))"
+    )
+    found = {(key, text): since for key, text, since in db.execute(query, [[feed.key for feed in feeds]]).fetchall()}
+    return {feed: pd.Timestamp(since) for feed in feeds if (since := found.get((feed.key, feed.definition)))}
+
+
+def note_fetched(db: Db, since: Mapping[Feed, pd.Timestamp]) -> None:
+    if since:
+        query = "DELETE FROM internal.fetches WHERE source_key IN (SELECT unnest(?::VARCHAR[]))"
+        db.execute(query, [[feed.key for feed in since]])
+        rows = [(feed.key, feed.definition, at) for feed, at in since.items()]
+        append(db, "fetches", pd.DataFrame(rows, columns=["source_key", "definition", "since"]))
 
 
 def activate(db: Db, feeds: Sequence[Feed]) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..series.history import DAY, place_of
 from ..series.windows import THESIS_DAYS
+from ..settings import Query
 from .plan import Plan
 
 MIN_HISTORY = DAY
@@ -17,7 +18,12 @@ def covered_days(plan: Plan, spans: Sequence[tuple[pd.Timestamp, pd.Timestamp]])
     """The planned days that readings over these spans can serve, and why the others cannot be."""
     spans = [span for span in spans if pd.notna(span[0])]
     if not spans:
-        return (), f"{', '.join(plan.site.load.patterns)} has no reading with a value. Export the load again."
+        remedy = (
+            "Check the query, and the site's name in it"
+            if isinstance(plan.site.load, Query)
+            else "Export the load again"
+        )
+        return (), f"{', '.join(plan.site.load.patterns)} has no reading with a value. {remedy}."
     first_at, last_at = min(span[0] for span in spans), max(span[1] for span in spans)
     place, now = place_of(plan.site), pd.Timestamp.now("UTC")
     extent = f"the readings run from {place.day(first_at)} to {place.day(last_at)}"

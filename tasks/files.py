@@ -1,6 +1,7 @@
-"""Read those of a feed's files that the store has not had."""
+"""Read those of a feed's files, or of its database's rows, that the store has not had."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
@@ -14,25 +15,29 @@ from prefect.runtime import task_run
 from ..errors import DataError, DayaheadError, PassingError, UsageError
 from ..settings import Site, Source
 from ..sources.files import digest_of, is_named, matching_files, name_in
-from ..sources.read import File, Kind, Readings, opened, parse
-from ..store.deliveries import Delivery, is_latest
+from ..sources.many_meters import parse_all
+from ..sources.queries import Answer
+from ..sources.read import File, Kind, Readings, opened
+from ..store.arrivals import Arrival, is_latest
 from ..store.feeds import Feed
 from ..store.versions import AHEAD, Version
 from .common import Batch, Spread, chunks, warn
 from .coverage import name_days
+from .queries import Reach
 
 RETRY_SECONDS = [2.0, 4.0, 8.0]
-FILES_PER_BATCH = 25
+FILES_PER_BATCH, METERS_PER_FILE = 25, 125
 
-Job = tuple[Path, Kind, Source]
-"""Sites that read a file in the same way share the job."""
+Job = tuple[Path | File, Kind, Source]
+"""Sites that read a file in the same way share the job. A database's rows are a File already."""
+Parsing = tuple[File, Kind, Sequence[Source]]
 
 
 @dataclass
 class Arrived:
     """`skipped` are the files that cannot be read, and `withdrawn` those that the user keeps out."""
 
-    deliveries: list[Delivery] = field(default_factory=list)
+    new: list[Arrival] = field(default_factory=list)
     skipped: dict[str, DayaheadError] = field(default_factory=dict)
     withdrawn: list[str] = field(default_factory=list)
 
@@ -46,11 +51,11 @@ class Inbox:
         self._found: dict[Feed, tuple[Arrived, list[Job]]] = {}
         self._read: dict[Job, tuple[str, Readings] | DayaheadError] = {}
         self._shared: set[Path] = set()
+        self._issued_since: dict[Feed, pd.Timestamp] = {}
 
     def find(self, site: Site, feed: Feed) -> None:
         """The files that have changed, oldest first, so that the newest has the last word."""
         source: Source = getattr(site, feed.kind)
-        options = source.model_copy(update={"path": "", "timezone": source.timezone or site.timezone})
         arrived, jobs, by_path = Arrived(), list[Job](), dict[str, list[Version]]()
         for version in feed.versions:
             by_path.setdefault(version.path, []).append(version)
@@ -66,11 +71,27 @@ class Inbox:
             if is_latest(digest, by_path[name]) if name in by_path else digest in states:
                 arrived.withdrawn += [name] * (states.get(digest) == "withdrawn")
                 continue
-            jobs.append((path, cast(Kind, feed.kind), options))
+            jobs.append((path, cast(Kind, feed.kind), _options(site, source)))
             self.size += 0 if path in self._shared else size
             if source.meter or source.column:
                 self._shared.add(path)
         self._found[feed] = arrived, jobs
+
+    def put(self, site: Site, feed: Feed, answer: Answer | DayaheadError, reach: Reach) -> None:
+        """What its database has answered. The stored readings serve through a fault, if there are any."""
+        source: Source = getattr(site, feed.kind)
+        arrived, jobs = self._found[feed] = Arrived(), list[Job]()
+        if isinstance(answer, UsageError) and not feed.versions:
+            raise answer
+        if isinstance(answer, DayaheadError):
+            arrived.skipped[str(source.path)] = DataError(str(answer))
+        elif answer.file:
+            own = [old for old in feed.versions if old.path == source.path]
+            if not is_latest(hashlib.sha256(answer.file.content).hexdigest(), own):
+                options = _options(site, source).model_copy(update={"meter": None} if answer.is_own else {})
+                jobs.append((answer.file, cast(Kind, feed.kind), options))
+        if reach.is_update:
+            self._issued_since[feed] = reach.since
 
     def _paths(self, source: Source, feed: Feed, arrived: Arrived) -> set[tuple[int, Path, str, int]]:
         paths = set()
@@ -89,16 +110,24 @@ class Inbox:
                     arrived.skipped[pattern] = error
         return paths
 
-    def parse(self, spread: Spread[tuple[File, Kind, Source]]) -> None:
-        jobs = sorted({job for _, own in self._found.values() for job in own}, key=lambda job: job[0])
-        files = {path: _opened(path) for path in dict.fromkeys(job[0] for job in jobs)}
-        whole = {path: file for path, file in files.items() if isinstance(file, File)}
-        digests = {path: hashlib.sha256(file.content).hexdigest() for path, file in whole.items()}
-        self._read = {job: fault for job in jobs if not isinstance(fault := files[job[0]], File)}
-        jobs = [job for job in jobs if job[0] in whole]
-        batches = [Batch((whole[job[0]], *job[1:]) for job in some) for some in chunks(jobs, FILES_PER_BATCH)]
-        for job, found in zip(jobs, (found for batch in spread(_parsed, batches) for found in batch), strict=True):
-            self._read[job] = (digests[job[0]], found) if isinstance(found, Readings) else found
+    def parse(self, spread: Spread[Parsing]) -> None:
+        alike: dict[tuple[Path | File, Kind], list[Source]] = defaultdict(list)
+        for where, kind, source in dict.fromkeys(job for _, own in self._found.values() for job in own):
+            alike[where, kind].append(source)
+        parsings, wheres = list[Parsing](), []
+        for (where, kind), sources in alike.items():
+            if isinstance(file := _opened(where) if isinstance(where, Path) else where, DayaheadError):
+                self._read |= {(where, kind, source): file for source in sources}
+                continue
+            for some in chunks(sources, METERS_PER_FILE):
+                parsings.append((file, kind, some))
+                wheres.append(where)
+        size = max(FILES_PER_BATCH * len(parsings) // (sum(map(len, alike.values())) or 1), 1)
+        parsed = (found for batch in spread(_parsed, map(Batch, chunks(parsings, size))) for found in batch)
+        for where, (file, kind, some), outcomes in zip(wheres, parsings, parsed, strict=True):
+            digest = hashlib.sha256(file.content).hexdigest()
+            for source, found in zip(some, outcomes, strict=True):
+                self._read[where, kind, source] = (digest, found) if isinstance(found, Readings) else found
         for found in self._read.values():
             if isinstance(found, PassingError) and task_run.run_count <= len(RETRY_SECONDS):
                 raise found
@@ -106,12 +135,18 @@ class Inbox:
     def take(self, feed: Feed) -> Arrived:
         arrived, jobs = self._found[feed]
         for job in jobs:
-            name, read = name_in(self.folder, job[0]), self._read[job]
+            name, read = name_in(self.folder, job[0]) if isinstance(job[0], Path) else job[0].name, self._read[job]
             if isinstance(read, DayaheadError):
                 arrived.skipped[name] = DataError(str(read))
                 continue
             digest, found = read
-            arrived.deliveries.append(new := Delivery(feed, name, digest, found.table, (*found.notes, *found.warnings)))
+            table = found.table
+            # The query has cut off the start of what was issued earlier, which must not count as withdrawn.
+            if feed in self._issued_since and "issued_at" in table:
+                table = table[~(table.issued_at < self._issued_since[feed])]
+            if table.empty:
+                continue
+            arrived.new.append(new := Arrival(feed, name, digest, table, (*found.notes, *found.warnings)))
             for warning in (*found.warnings, *_if_ahead(new)):
                 warn(f"site '{feed.site}', {name}: {warning}")
         return arrived
@@ -136,17 +171,16 @@ def _opened(path: Path) -> File | DayaheadError:
         return _unreadable(path, error)
 
 
-def _parsed(jobs: Batch[tuple[File, Kind, Source]]) -> Batch[Readings | DayaheadError]:
-    found = list[Readings | DayaheadError]()
-    for job in jobs:
-        try:
-            found.append(parse(*job))
-        except (DataError, PassingError) as error:
-            found.append(error)
-    return Batch(found)
+def _options(site: Site, source: Source) -> Source:
+    options = {key: getattr(source, key) for key in Source.model_fields}
+    return Source.model_construct(**options | {"path": "", "timezone": source.timezone or site.timezone})
 
 
-def _if_ahead(new: Delivery) -> list[str]:
+def _parsed(parsings: Batch[Parsing]) -> Batch[list[Readings | DataError | PassingError]]:
+    return Batch(list(parse_all(*parsing)) for parsing in parsings)
+
+
+def _if_ahead(new: Arrival) -> list[str]:
     if new.feed.kind in ("load", "weather") and new.last_at > pd.Timestamp.now("UTC") + AHEAD:
         return [f"its readings run into the future, to {new.last_at:%Y-%m-%d}. Check its dates."]
     return []
@@ -160,7 +194,7 @@ def warn_of_retirement(feed: Feed, arrived: Arrived) -> None:
         f"site '{feed.site}': its '{feed.kind}' setting has changed, so what was read under the old one is set aside."
     )
     kept = [(old.first_at, old.last_at) for old in feed.versions if old.is_in_use]
-    kept += [(new.first_at, new.last_at) for new in arrived.deliveries if new.feed is feed]
+    kept += [(new.first_at, new.last_at) for new in arrived.new if new.feed is feed]
     # Another zone, or stamps that are ends, move the same readings by up to a day.
     lost = _days((old.first_at, old.last_at) for old in feed.retires) - _days(kept, margin=1)
     if lost and feed.definition.startswith("{"):

@@ -1,4 +1,4 @@
-"""Bring what is new in the users' files, and from their weather service, into the store."""
+"""Bring what is new in the users' files, databases and weather service into the store."""
 
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,22 +12,31 @@ import pandas as pd
 
 from ..errors import DataError, PassingError, UsageError
 from ..outputs.doubts import doubts
-from ..settings import Service, Site, Source
+from ..settings import Query, Service, Site
 from ..sources import conflicts
+from ..sources.queries import Ask, Databases
 from ..sources.weather_client import Client, key_of
-from ..store import deliveries, feeds, renaming, versions
+from ..store import arrivals, feeds, renaming, versions
+from ..store.arrivals import Arrival
 from ..store.connection import Store
-from ..store.deliveries import Delivery
 from ..store.feeds import Feed
 from ..store.runs import Failure, Run, recording
 from .common import Batch, Spread, plain_task, warn
 from .coverage import covered_days
 from .files import RETRY_SECONDS, Arrived, Inbox, warn_of_retirement
 from .plan import Plan
+from .queries import reach
 from .weather import fetched
 
 # Of new files. Their readings take some thirty times as much on their way into the store.
 MAX_BYTES_AT_ONCE = 8_000_000
+
+
+class Origins:
+    """Where a run's readings come from. It is no dataclass, so that Prefect does not look into it."""
+
+    def __init__(self, folder: Path, service: Client) -> None:
+        self.folder, self.service, self.databases = folder, service, Databases()
 
 
 @dataclass
@@ -40,6 +49,7 @@ class _Intake:
     arrived: Arrived = field(default_factory=Arrived)
     refusal: UsageError | DataError | None = None
     unserved: str = ""
+    whole_since: dict[Feed, pd.Timestamp] = field(default_factory=dict)
 
     @contextmanager
     def refusing(self) -> Iterator[None]:
@@ -51,7 +61,7 @@ class _Intake:
     @property
     def is_stored(self) -> bool:
         """A refused site leaves the store as it was, unless it has a file that must be there to be accepted."""
-        is_held = any(new.state == "held" for new in self.arrived.deliveries)
+        is_held = any(new.state == "held" for new in self.arrived.new)
         return not self.refusal or (is_held and isinstance(self.refusal, DataError))
 
 
@@ -67,24 +77,25 @@ def _is_passing(task: Any, run: Any, state: Any) -> bool:
     retry_condition_fn=_is_passing,
 )
 def ingest(
-    store: Store, run: Run, folder: Path, service: Client, plans: Batch[Plan], spread: Spread[Any] = map
+    store: Store, run: Run, origins: Origins, plans: Batch[Plan], spread: Spread[Any] = map
 ) -> tuple[Batch[Plan], Batch[Failure], int]:
     """The plans less the days that the data cannot serve, and why; then how many were taken before memory forbade."""
     with store.reading() as db:
         found = feeds.of_sites(db, {plan.name: plan.site for plan in plans})
         stored = feeds.active_definitions(db, list(found))
-    inbox, intakes = Inbox(folder), []
+    folder, inbox, intakes = origins.folder, Inbox(origins.folder), []
     for plan in takewhile(lambda _: inbox.size < MAX_BYTES_AT_ONCE, plans):
         intakes.append(intake := _Intake(plan, found[plan.name], stored.get(plan.name, {})))
         with intake.refusing():
             for kind, feed in intake.feeds.items():
-                if isinstance(getattr(plan.site, kind), Source):
+                if not isinstance(getattr(plan.site, kind), Service | Query):
                     inbox.find(plan.site, feed)
+    _ask(store, origins.databases, inbox, [intake for intake in intakes if not intake.refusal])
     inbox.parse(spread)
     for intake in intakes:
         if not intake.refusal:
             intake.arrived = inbox.take(intake.feeds["load"])
-    _judge(store, folder, [intake for intake in intakes if conflicts.may_conflict(intake.arrived.deliveries)])
+    _judge(store, folder, [intake for intake in intakes if conflicts.may_conflict(intake.arrived.new)])
     for intake in intakes:
         if not intake.refusal:
             with intake.refusing():
@@ -92,7 +103,8 @@ def ingest(
                 _take_the_rest(inbox, intake)
     served = [intake for intake in intakes if not intake.refusal]
     asking = [(i.plan, i.feeds["weather"]) for i in served if isinstance(i.plan.site.weather, Service)]
-    _save(store, run, folder, [intake for intake in intakes if intake.is_stored], fetched(store, service, asking))
+    weather = fetched(store, origins.service, asking)
+    _save(store, run, folder, [intake for intake in intakes if intake.is_stored], weather)
     _note_doubts(store, intakes)
     failures = [
         Failure(i.plan.name, None, str(i.refusal or i.unserved), (i.refusal or DataError).exit_status)
@@ -113,25 +125,40 @@ def warn_of_renaming(store: Store, sites: Mapping[str, Site], plans: Sequence[Pl
         )
 
 
+def _ask(store: Store, databases: Databases, inbox: Inbox, intakes: Sequence[_Intake]) -> None:
+    sources = {feed: (i, getattr(i.plan.site, kind)) for i in intakes for kind, feed in i.feeds.items()}
+    sources = {feed: (intake, source) for feed, (intake, source) in sources.items() if isinstance(source, Query)}
+    if not sources:
+        return
+    with store.reading() as db:
+        whole_since, now = feeds.fetched_since(db, list(sources)), pd.Timestamp.now("UTC")
+    reaches = {feed: reach(i.plan, feed, source, whole_since.get(feed), now) for feed, (i, source) in sources.items()}
+    asks = {feed: Ask(source, source.meter or feed.site, reaches[feed].since) for feed, (_, source) in sources.items()}
+    answers = dict(databases.answers(list(asks.values())))
+    for feed, (intake, _) in sources.items():
+        with intake.refusing():
+            inbox.put(intake.plan.site, feed, answers[asks[feed]], reaches[feed])
+        if reaches[feed].whole_since != whole_since.get(feed):
+            intake.whole_since[feed] = reaches[feed].whole_since
+
+
 def _judge(store: Store, folder: Path, intakes: Sequence[_Intake]) -> None:
     """Set the new meter files against the stored readings, and against each other."""
     if not intakes:
         return
     with store.reading() as db:
-        trusted = conflicts.trusted_load(db, [intake.arrived.deliveries for intake in intakes])
+        trusted = conflicts.trusted_load(db, [intake.arrived.new for intake in intakes])
         for intake in intakes:
             site, feed = intake.plan.site, intake.feeds["load"]
-            intake.arrived.deliveries = [
+            intake.arrived.new = [
                 replace(new, displaces=conflicts.displaced(folder, site.load.patterns, feed)) if new.conflict else new
-                for new in conflicts.judged(
-                    db, intake.arrived.deliveries, trusted[feed.key], site.on_conflict == "hold"
-                )
+                for new in conflicts.judged(db, intake.arrived.new, trusted[feed.key], site.on_conflict == "hold")
             ]
 
 
 def _cover(intake: _Intake) -> None:
     arrived = intake.arrived
-    spans = [(new.first_at, new.last_at) for new in arrived.deliveries if new.state != "held"]
+    spans = [(new.first_at, new.last_at) for new in arrived.new if new.state != "held"]
     spans += [
         (pd.Timestamp(old.first_at), pd.Timestamp(old.last_at))
         for old in intake.feeds["load"].versions
@@ -151,7 +178,7 @@ def _take_the_rest(inbox: Inbox, intake: _Intake) -> None:
             key_of(source)
         elif kind != "load":
             more = inbox.take(feed)
-            arrived.deliveries += more.deliveries
+            arrived.new += more.new
             arrived.skipped |= more.skipped
     for fault in arrived.skipped.values():
         warn(f"site '{name}': {fault} The run goes on without it.")
@@ -160,10 +187,16 @@ def _take_the_rest(inbox: Inbox, intake: _Intake) -> None:
     intake.plan = replace(intake.plan, notes=tuple(f"{path} could not be read" for path in sorted(arrived.skipped)))
 
 
-def _save(store: Store, run: Run, folder: Path, intakes: Sequence[_Intake], weather: Sequence[Delivery]) -> None:
+def _save(store: Store, run: Run, folder: Path, intakes: Sequence[_Intake], weather: Sequence[Arrival]) -> None:
     changed = [intake for intake in intakes if intake.stored_as != {k: f.definition for k, f in intake.feeds.items()}]
-    new = [*(delivery for intake in intakes for delivery in intake.arrived.deliveries), *weather]
-    if not new and not changed:
+    new = [*(arrival for intake in intakes for arrival in intake.arrived.new), *weather]
+    reached = {
+        feed: since
+        for intake in intakes
+        for feed, since in intake.whole_since.items()
+        if getattr(intake.plan.site, feed.kind).path not in intake.arrived.skipped
+    }
+    if not new and not changed and not reached:
         return
     for intake in intakes:
         for feed in intake.feeds.values():
@@ -171,8 +204,9 @@ def _save(store: Store, run: Run, folder: Path, intakes: Sequence[_Intake], weat
     mistaken = [n for i in intakes for n in conflicts.mistaken(folder, i.plan.site.load.patterns, i.feeds["load"])]
     with recording(store, run) as db:
         feeds.activate(db, [feed for intake in changed for feed in intake.feeds.values()])
+        feeds.note_fetched(db, reached)
         versions.decide(db, mistaken, "superseded")
-        deliveries.add(db, new, run)
+        arrivals.add(db, new, run)
 
 
 def _note_doubts(store: Store, intakes: Sequence[_Intake]) -> None:
@@ -181,7 +215,7 @@ def _note_doubts(store: Store, intakes: Sequence[_Intake]) -> None:
         intake
         for intake in intakes
         if any(old.is_in_doubt for old in intake.feeds["load"].versions)
-        or any(new.conflict for new in intake.arrived.deliveries)
+        or any(new.conflict for new in intake.arrived.new)
     ]
     if not intakes:
         return

@@ -17,6 +17,7 @@ class Plan:
     """Forecasts of some days by some models. Without days it only brings in what is new; `notes` say what failed to.
 
     Each week of a backtest starts cold on its Monday. An experiment is a backtest without quantiles or stored fits.
+    One that `wants_all` asks a database for every reading that it has.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Plan:
     observed_weather: bool = False
     experiment: str = ""
     seed: int = 0
+    wants_all: bool = False
 
     @property
     def history_days(self) -> int:

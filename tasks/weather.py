@@ -12,8 +12,8 @@ from ..settings import Service
 from ..sources import open_meteo
 from ..sources.weather_client import Client
 from ..store import readings
+from ..store.arrivals import Arrival
 from ..store.connection import Store
-from ..store.deliveries import Delivery
 from ..store.feeds import Feed
 from .common import warn
 from .plan import Plan
@@ -26,7 +26,7 @@ def client_for(plans: Sequence[Plan]) -> Client:
     return Client((site.latitude or 0.0, site.longitude or 0.0) for site in sites)
 
 
-def fetched(store: Store, client: Client, asking: Sequence[tuple[Plan, Feed]]) -> list[Delivery]:
+def fetched(store: Store, client: Client, asking: Sequence[tuple[Plan, Feed]]) -> list[Arrival]:
     """Past weather for the days that the store lacks, and the forecasts for the requested ones."""
     if not asking:
         return []
@@ -39,7 +39,7 @@ def fetched(store: Store, client: Client, asking: Sequence[tuple[Plan, Feed]]) -
         warn(warning)
     # The service revises its past. The first value stays, so that a day's forecast can be reproduced.
     return [
-        Delivery(feed, name, fingerprint(table), table, corrects=False)
+        Arrival(feed, name, fingerprint(table), table, corrects=False)
         for (_, feed), reply in zip(asking, replies, strict=True)
         for name, table in (("observed", reply.observed), ("forecasts", reply.forecasts))
         if len(table)

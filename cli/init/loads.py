@@ -7,10 +7,11 @@ from pathlib import Path
 from ...errors import DataError, DayaheadError
 from ...settings import Source
 from ...sources.log import Ambiguous
+from ...sources.many_meters import ManyMeters, many_meters
 from ...sources.proposal.existing import Claim
-from ...sources.proposal.meters import ManyMeters, are_meters, many_meters, offers_meters
+from ...sources.proposal.meters import are_meters, offers_meters
 from ...sources.proposal.series import Series, series_of
-from ...sources.read import Readings, read_file
+from ...sources.read import Readings, opened, read_file
 from .questions import Questions
 from .remarks import Remarks, some
 
@@ -40,7 +41,7 @@ class Loads:
                 return read_file(path, "load", source, self.zone)
             except Ambiguous as doubt:
                 if are_meters(doubt) if self.split is None else self.split and offers_meters(doubt):
-                    return many_meters(path, doubt)
+                    return many_meters(opened(path), doubt.option, doubt.choices)
                 if claims and not again:
                     return None
                 if self.split is None and offers_meters(doubt):

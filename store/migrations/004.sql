@@ -29,3 +29,6 @@ SELECT * EXCLUDE (peak_levels_kw, setup, latest) FROM internal.day_rows WHERE se
 
 CREATE VIEW total_members AS
 SELECT m.forecast_id, site, sign, member_id FROM internal.members m JOIN internal.issues i ON i.forecast_id = member_id;
+
+-- From when on the store has all that a feed's query gives.
+CREATE TABLE internal.fetches (source_key VARCHAR, definition VARCHAR, since TIMESTAMPTZ);

@@ -62,7 +62,7 @@ def test_a_second_day_trains_nothing_and_the_same_file_adds_nothing(cli, tmp_pat
     cli("forecast", "--date", MONDAY)
     before = [count(tmp_path, view) for view in ("models", "files", "internal.readings")]
     monkeypatch.setattr(Ensemble, "fit_all", None)
-    monkeypatch.setattr("dayahead.tasks.files.parse", None)
+    monkeypatch.setattr("dayahead.tasks.files.parse_all", None)
     (tmp_path / "office.csv").touch()
     cli("forecast", "--date", TUESDAY)
     assert [count(tmp_path, view) for view in ("models", "files", "internal.readings")] == before

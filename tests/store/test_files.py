@@ -52,7 +52,9 @@ class Folder:
         self.monkeypatch.setattr("dayahead.tasks.common.progress.warning", lambda _, text: self.warnings.append(text))
         plans = [Plan(*pair) for pair in project.settings.sites.items()]
         ingest.warn_of_renaming(project.store, project.settings.sites, plans)
-        served, failures, _ = ingest.ingest.fn(project.store, Run("test"), self.path, Client(), Batch(plans))
+        served, failures, _ = ingest.ingest.fn(
+            project.store, Run("test"), ingest.Origins(self.path, Client()), Batch(plans)
+        )
         return "; ".join([*(note for plan in served for note in plan.notes), *(f.message for f in failures)])
 
     def run(self, *words, status=0):
@@ -168,7 +170,7 @@ def test_a_held_file_can_be_accepted_although_the_site_is_refused(folder):
     folder.put("inbox/new.csv", days(20, 40, 2))
     project = open_project(folder.path / "dayahead.toml")
     plan = Plan("hall", project.settings.sites["hall"], (OURS.index[-1].date(),), is_backtest=True)
-    served, *_ = ingest.ingest.fn(project.store, Run("test"), folder.path, Client(), Batch([plan]))
+    served, *_ = ingest.ingest.fn(project.store, Run("test"), ingest.Origins(folder.path, Client()), Batch([plan]))
     folder.run("accept", "inbox/new.csv")
     assert not len(served) and folder.has(days(0, 30), days(20, 40, 2))
 

@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
-from dayahead.store import deliveries, feeds, readings
+from dayahead.store import arrivals, feeds, readings
+from dayahead.store.arrivals import Arrival
 from dayahead.store.connection import Store, select
-from dayahead.store.deliveries import Delivery
 from dayahead.store.feeds import Feed
 from dayahead.store.runs import Run
 
@@ -22,7 +22,7 @@ def deliver(tmp_path):
         feed = Feed("works", "inputs", "{}", "key")
         with Store(tmp_path / "store").writing() as db:
             feeds.activate(db, [feed])
-            deliveries.add(db, [Delivery(feed, path, table.to_csv(), table)], Run("test"))
+            arrivals.add(db, [Arrival(feed, path, table.to_csv(), table)], Run("test"))
             assert select(db, "FROM weather").empty and select(db, "FROM provider_forecasts").empty
             period = readings.periods(db, ["works"], START, START + 7 * DAY)["works"]
         assert period.weather.empty and period.provider.empty

@@ -21,7 +21,7 @@ _NO_TIME = np.datetime64("NaT", "us")
 
 
 @dataclass(frozen=True, eq=False)
-class Delivery:
+class Arrival:
     """One version of a file, or one reply of a service, as a reader's table. It enters the store in `state`."""
 
     feed: Feed
@@ -113,30 +113,30 @@ ORDER BY 3, 4, 6
 """
 
 
-def add(db: Db, deliveries: Sequence[Delivery], run: Run) -> None:
-    """Store what is new in each delivery, and forget the scores that changed load readings outdate."""
-    versions.decide(db, [file_id for new in deliveries for file_id in new.supersedes], "superseded")
+def add(db: Db, arrivals: Sequence[Arrival], run: Run) -> None:
+    """Store what is new in each arrival, and forget the scores that changed load readings outdate."""
+    versions.decide(db, [file_id for new in arrivals for file_id in new.supersedes], "superseded")
     earlier: dict[tuple[str, str], list[Version]] = {}
-    for key, of_feed in versions.of_feeds(db, [new.feed.key for new in deliveries]).items():
+    for key, of_feed in versions.of_feeds(db, [new.feed.key for new in arrivals]).items():
         for version in of_feed:
             earlier.setdefault((key, version.path), []).append(version)
     # Another run may have stored the same since this one looked.
-    before = {new: earlier.get((new.feed.key, new.path), []) for new in deliveries}
-    deliveries = [new for new in deliveries if not is_latest(new.digest, before[new])]
-    if not deliveries:
+    before = {new: earlier.get((new.feed.key, new.path), []) for new in arrivals}
+    arrivals = [new for new in arrivals if not is_latest(new.digest, before[new])]
+    if not arrivals:
         return
-    numbered = dict(zip(new_ids(db, len(deliveries)), deliveries, strict=True))
+    numbered = dict(zip(new_ids(db, len(arrivals)), arrivals, strict=True))
     db.execute("CREATE TEMP TABLE incoming AS SELECT * FROM internal.readings LIMIT 0")
     db.register("new_rows", _long(numbered))
     db.execute("INSERT INTO incoming BY NAME SELECT * FROM new_rows")
     db.unregister("new_rows")
     parameters = {
-        "before": [old.file_id for new in deliveries for old in before[new]],
+        "before": [old.file_id for new in arrivals for old in before[new]],
         "file_ids": list(numbered),
-        "held": [new.state == "held" for new in deliveries],
-        "whole": [new.state == "used" and any(old.is_in_doubt for old in before[new]) for new in deliveries],
-        "corrects": [new.corrects for new in deliveries],
-        "reach": [_reach(new, before[new]) for new in deliveries],
+        "held": [new.state == "held" for new in arrivals],
+        "whole": [new.state == "used" and any(old.is_in_doubt for old in before[new]) for new in arrivals],
+        "corrects": [new.corrects for new in arrivals],
+        "reach": [_reach(new, before[new]) for new in arrivals],
     }
     db.execute(_ADD_CHANGES, parameters)
     db.execute("DROP TABLE incoming")
@@ -149,7 +149,7 @@ def is_latest(digest: str, of_path: Sequence[Version]) -> bool:
     return bool(of_path) and of_path[-1].digest == digest and of_path[-1].state not in ("superseded", "displaced")
 
 
-def _reach(new: Delivery, before: Sequence[Version]) -> object:
+def _reach(new: Arrival, before: Sequence[Version]) -> object:
     """The end of the previous version, if its last rows are to go: a plan's, or readings dated in the future."""
     last = next((old for old in reversed(before) if old.is_in_use), None)
     if last is None or last.first_at is None or "issued_at" in new.table or not new.corrects:
@@ -158,7 +158,7 @@ def _reach(new: Delivery, before: Sequence[Version]) -> object:
     return last.last_at if is_same_plan or (new.feed.kind != "inputs" and last.is_ahead) else None
 
 
-def _long(numbered: Mapping[int, Delivery]) -> pa.Table:
+def _long(numbered: Mapping[int, Arrival]) -> pa.Table:
     """A row for each value."""
     series = [(file_id, new, name) for file_id, new in numbered.items() for name in new.variables]
     which = np.repeat(np.arange(len(series)), [len(new.table) for _, new, _ in series])
@@ -184,7 +184,7 @@ def _long(numbered: Mapping[int, Delivery]) -> pa.Table:
     )
 
 
-def _file_row(new: Delivery, file_id: int, run: Run) -> dict[str, object]:
+def _file_row(new: Arrival, file_id: int, run: Run) -> dict[str, object]:
     now = pd.Timestamp.now("UTC")
     measured_to = _last(new.stamps[new.stamps <= now.to_datetime64()])
     ends = {"first_at": new.first_at, "last_at": new.last_at, "measured_to": measured_to}
