@@ -24,6 +24,10 @@ class PassingError(DayaheadError):
     """A fault that may be gone a little later: a lock, a file still being written, a service that is down."""
 
 
+class Unreachable(PassingError):
+    """A database or a receiver that would fail other requests as well."""
+
+
 class ModelError(DayaheadError):
     """A model cannot be fitted to this history, or gives no usable forecast."""
 

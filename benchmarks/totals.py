@@ -106,6 +106,9 @@ with tempfile.TemporaryDirectory() as scratch:
 
 scores = pd.DataFrame({name: total_scores(hours, name, members) for name, members in totals.items()}).T
 print(scores.groupby(lambda name: name.rpartition(" ")[0]).mean().round(2).to_string())
+hours["week"] = hours.day.map(lambda day: day.isocalendar().week)
+kinds = hours.site.map(lambda name: name.rpartition(" ")[0] or f"{name.partition('-')[0]} sites").rename("held, %")
+print(hours.groupby([kinds, "week"]).apply(metrics.coverage).unstack().round(1).to_string())
 for station, rows in [*days.groupby(days.site.str.partition("-")[0]), ("all", days)]:
     print(station, day_scores(rows))
 found = chances(days, peaks)

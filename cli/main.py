@@ -20,6 +20,7 @@ from . import (
     models,
     pretrain,
     prune,
+    publish,
     read,
     rename,
     report,
@@ -32,7 +33,7 @@ from . import (
 
 PANELS = {
     "Start": (demo, init, read, validate),
-    "Forecast": (forecast, backfill, score, serve),
+    "Forecast": (forecast, backfill, score, publish, serve),
     "Look": (status, report, export),
     "Compare and improve": (models, backtest, experiment, pretrain),
     "Look after the store": (withdraw, accept, rename, prune),

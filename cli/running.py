@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from ..errors import DayaheadError, UsageError
+from .publish import tell_of
 from .terminal import err, give_credit, say
 
 if TYPE_CHECKING:
@@ -89,6 +90,7 @@ class Runner:
                     outcome: Outcome = function(**parameters)
             except SitesFailed as failure:
                 self.failure, outcome = failure, failure.outcome
+        tell_of(outcome.delivered)
         if outcome.forecast_ids or outcome.validation_keys or outcome.experiment:
             give_credit(self.project.settings.select(parameters.get("sites")).values())
         return outcome
@@ -117,15 +119,7 @@ def checked_output(project: "Project", output: Path | None) -> None:
     """Refuse to write over the store, the settings or a file that the settings name."""
     if output is None or not output.exists():
         return
-    folder = project.settings.path.parent
-    sources = [source for site in project.settings.sites.values() for _, source in site]
-    named = [pattern for source in sources for pattern in getattr(source, "patterns", ())]
-    named += [pattern for files in project.settings.files.values() for of_key in files.values() for pattern in of_key]
-    patterns = {os.path.normpath(folder / Path(pattern).expanduser()) for pattern in named}
-    target = Path(os.path.normpath(output.absolute()))
-    ours = any(
-        path.exists() and output.samefile(path)
-        for path in (project.store_path, project.settings.path, *map(Path, patterns))
-    )
-    if ours or any(target.match(pattern) for pattern in patterns):
+    from ..outputs.publishing.paths import OwnFiles
+
+    if OwnFiles(project.settings, project.store_path).has(output):
         raise UsageError(f"--output {output} would overwrite one of this project's own files. Choose another name.")

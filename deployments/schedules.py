@@ -26,7 +26,7 @@ class Daily:
 
 def _by_issue_time(settings: Settings, only: Sequence[str]) -> dict[tuple[str, time], list[str]]:
     """A site whose table cannot be read has no time. It joins the first group, whose runs then report it."""
-    groups = defaultdict(list)
+    groups, only = defaultdict(list), settings.meant(only)
     for name, site in settings.sites.items():
         if name in only or not only:
             groups[site.timezone, site.issue_time].append(name)

@@ -21,7 +21,7 @@ class Served:
 def served(project: Project, only: Sequence[str]) -> Served:
     """Of the sites in `only`, or of all. If none is sound, the fault is the whole file's, and is raised."""
     settings, sites, faults = project.settings, {}, {}
-    for name in only or [*settings.sites, *settings.faults]:
+    for name in settings.meant(only) or [*settings.sites, *settings.faults]:
         if name in settings.sites:
             sites[name] = settings.sites[name]
         else:

@@ -3,7 +3,6 @@
 import os
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
@@ -13,9 +12,11 @@ import pandas as pd
 
 from ..errors import UsageError
 from ..flows.project import Project, open_project
-from ..store.connection import Db
+from ..outputs.publishing import alerts, deliveries
+from ..store import outbox
+from ..store.connection import Store
+from ..store.overview import known_until
 from ..store.results import issued_days
-from ..store.timeliness import known_until
 from .late import grace_at, is_worth_a_look, last_arrival
 from .register import Registered, free_name, is_intact, is_paused, names_taken, owner_of, plain_name, register
 from .runner import Runner
@@ -23,6 +24,7 @@ from .schedules import missed_runs, schedules_of
 from .sites import Served, served
 
 STORE_WAIT_SECONDS = 5
+LOOK_FOR_MISSED_EVERY = pd.Timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
@@ -53,10 +55,12 @@ class Watch:
     is_broken: bool = False
     to_catch_up: set[str] = field(default_factory=set)
     tried_at: dict[str, pd.Timestamp] = field(default_factory=dict)
+    looked_at: pd.Timestamp = field(default_factory=lambda: pd.Timestamp.now("UTC"))
 
-    def reading(self) -> AbstractContextManager[Db]:
+    @property
+    def store(self) -> Store:
         """No run is taken up while a step waits, so it waits briefly. The next round tries again."""
-        return replace(self.project.store, wait_seconds=STORE_WAIT_SECONDS).reading()
+        return replace(self.project.store, wait_seconds=STORE_WAIT_SECONDS)
 
 
 def follow_settings(watch: Watch, now: pd.Timestamp) -> None:
@@ -102,7 +106,7 @@ def catch_up(watch: Watch, now: pd.Timestamp) -> None:
     """What was missed while `serve` was not running, or before a site's settings were as they are."""
     if not watch.to_catch_up or watch.is_broken or watch.runner.is_busy_with("forecast"):
         return
-    with watch.reading() as db:
+    with watch.store.reading() as db:
         issued = issued_days(db)
     sites = {name: site for name, site in watch.served.sites.items() if name in watch.to_catch_up}
     for missed in missed_runs(sites, issued, now):
@@ -125,7 +129,7 @@ def retry_late_sites(watch: Watch, now: pd.Timestamp) -> None:
         return
     if is_paused(runner.client, runner.ids["forecast"]):
         return
-    with watch.reading() as db:
+    with watch.store.reading() as db:
         known = known_until(db, {name: (sites[name].model, g.day, g.load_due) for name, g in graces.items()})
     late: dict[date, list[str]] = defaultdict(list)
     for name, grace in graces.items():
@@ -137,6 +141,41 @@ def retry_late_sites(watch: Watch, now: pd.Timestamp) -> None:
         runner.start("forecast", day=str(day), sites=names)
         watch.tried_at |= dict.fromkeys(names, now)
         watch.log(f"Trying again: forecast of {day} for {_named(names)}, which is missing or lacks readings.")
+
+
+def send_what_is_owed(watch: Watch, now: pd.Timestamp) -> None:
+    """Deliveries and alerts that have failed, at growing intervals."""
+    settings = watch.project.settings
+    if not (settings.targets or settings.alerts) or any(map(watch.runner.is_busy_with, ("forecast", "backfill"))):
+        return
+    with watch.store.reading() as db:
+        unsent = outbox.unsent(db, "deliveries")
+    if unsent.is_due.any():
+        deliveries.queue(watch.store, settings, ())
+        sent = deliveries.send(watch.store, settings, only_due=True)
+        for label in (label for label, count in sent.done.items() if count):
+            watch.log(f"Made up {sent.done[label]:,} of the deliveries to {label}.")
+    _alert(watch, (), only_due=True)
+
+
+def alert_to_missed_forecasts(watch: Watch, now: pd.Timestamp) -> None:
+    """Not at the start, when they are being caught up."""
+    if watch.project.settings.alerts and now - watch.looked_at >= LOOK_FOR_MISSED_EVERY:
+        watch.looked_at = now
+        with watch.store.reading() as db:
+            missed = list(alerts.missed(db, watch.served.sites, now))
+        _alert(watch, missed)
+
+
+def alert_to_failure(watch: Watch, run: Ended) -> None:
+    """A run tells of its own failure, unless it is dead or cannot read the settings."""
+    if run.state == "Crashed" or (run.state == "Failed" and watch.is_broken):
+        _alert(watch, [alerts.failure(f"{run.name}: {run.message}")])
+
+
+def _alert(watch: Watch, news: Sequence[alerts.Alert], only_due: bool = False) -> None:
+    if error := alerts.tell(watch.store, watch.project.settings, news, only_due):
+        watch.log(f"warning: {error}")
 
 
 def _named(sites: Sequence[str]) -> str:
@@ -154,10 +193,21 @@ def note_attempt(watch: Watch, run: Ended) -> None:
         watch.tried_at |= dict.fromkeys(run.parameters.get("sites") or watch.served.sites, run.started_at)
 
 
+def note_deliveries(watch: Watch, run: Ended) -> None:
+    """A delivery that fails does not fail its run."""
+    if run.flow in ("forecast", "backfill") and watch.project.settings.targets:
+        with watch.store.reading() as db:
+            unsent = outbox.unsent(db, "deliveries")
+        for target, error in unsent[unsent.state == "failed"].groupby("target").error.last().items():
+            watch.log(f"warning: a delivery to {target} failed, and will be tried again: {error}")
+
+
 EVERY_ROUND: tuple[Callable[[Watch, pd.Timestamp], None], ...] = (
     follow_settings,
     keep_deployments,
     catch_up,
     retry_late_sites,
+    send_what_is_owed,
+    alert_to_missed_forecasts,
 )
-AT_EACH_END: tuple[Callable[[Watch, Ended], None], ...] = (log_run, note_attempt)
+AT_EACH_END: tuple[Callable[[Watch, Ended], None], ...] = (log_run, note_attempt, note_deliveries, alert_to_failure)

@@ -38,6 +38,7 @@ def _forecast(sites: list[str] | None, model: str | None, days: Callable[[Site],
     asked = [session.plan(name, site, days(site), models) for name, site in selected.items()]
     fulfil(session, plans := session.ingest(asked))
     add_totals(session, asked, [model])
+    session.publish()
     session.score(plans)
     return session.finish()
 

@@ -2,13 +2,15 @@
 
 import json
 import os
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import date
 from functools import wraps
+from pathlib import Path
 from typing import Any, ParamSpec
 
 from prefect import Flow, flow
@@ -18,16 +20,18 @@ from prefect.states import Failed
 from ..errors import DayaheadError, UsageError
 from ..models.network.weights import Weights
 from ..models.registry import resolve
+from ..outputs.publishing import alerts
 from ..settings import Site
 from ..sources.site_files import SiteFiles
 from ..store import networks, runs
 from ..store.results import Slot
 from ..store.runs import Failure, Run
-from ..tasks.artifacts import Shown, publish
+from ..tasks.artifacts import Shown, show
 from ..tasks.common import Batch, warn
 from ..tasks.coverage import name_days
 from ..tasks.ingest import Origins, ingest, warn_of_renaming
 from ..tasks.plan import Plan
+from ..tasks.publish import alert, publish
 from ..tasks.score import score
 from ..tasks.totals import score_totals
 from ..tasks.weather import client_for
@@ -36,6 +40,8 @@ from .workers import Pool
 
 P = ParamSpec("P")
 SITES_PER_INTAKE = 250
+# Their failures are alerts also when cron has started them.
+WATCHED_FLOWS = ("forecast", "backfill", "score")
 
 _cleanup: ContextVar[ExitStack] = ContextVar("cleanup")
 
@@ -50,26 +56,33 @@ class Outcome:
     scored: int = 0
     experiment: str = ""
     network: str = ""
+    delivered: dict[str, int] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
 
 
 class SitesFailed(DayaheadError):
     """Some sites got no result. The others' results are stored, and listed in `outcome`."""
 
-    def __init__(self, outcome: Outcome) -> None:
+    def __init__(self, outcome: Outcome, settings_path: Path | None = None) -> None:
         super().__init__(outcome)
-        self.outcome = outcome
+        self.outcome, self.settings_path = outcome, settings_path
         only_bad_settings = not outcome.forecast_ids and all(failure.exit_status == 2 for failure in outcome.failures)
         self.exit_status = 2 if only_bad_settings and not (outcome.validation_keys or outcome.network) else 1
 
-    def __str__(self) -> str:
+    def lines(self) -> list[tuple[str, str]]:
+        """Each site, and what is wrong there. A fault in the settings says by itself where it is."""
         days: dict[tuple[str, str], set[date]] = defaultdict(set)
         for failure in self.outcome.failures:
             days[failure.site, failure.message] |= {failure.day} if failure.day else set()
-        return "\n".join(
-            f"site '{site}'{f', {name_days(list(when))}' if when else ''}: {message}"
+        return [
+            (site, message)
+            if message.startswith(f"{self.settings_path}, ")
+            else (site, f"site '{site}'{f', {name_days(list(when))}' if when else ''}: {message}")
             for (site, message), when in days.items()
-        )
+        ]
+
+    def __str__(self) -> str:
+        return "\n".join(line for _, line in self.lines())
 
 
 class Session:
@@ -140,6 +153,10 @@ class Session:
                 self.outcome.failures += failures
         return served
 
+    def publish(self) -> None:
+        sent = publish(self.project.store, self.project.settings, self.outcome.forecast_ids, self.run.unattended)
+        self.outcome.delivered = sent.done
+
     def score(self, plans: Sequence[Plan]) -> None:
         if sites := Batch((plan.name, plan.site) for plan in plans):
             self.outcome.scored += score(self.project.store, self.run, sites, self.pool.spread)
@@ -153,10 +170,18 @@ class Session:
         if os.environ.get("DAYAHEAD_ARTIFACTS") != "off":
             ids = list(outcome.forecast_ids.values())
             shown = Shown(ids, outcome.validation_keys, outcome.failures, outcome.experiment, outcome.network)
-            publish(self.project.store, Batch(self.sites.items()), Batch([shown]))
+            show(self.project.store, Batch(self.sites.items()), Batch([shown]))
         if outcome.failures:
-            raise SitesFailed(outcome)
+            raise SitesFailed(outcome, self.project.settings.path)
         return outcome
+
+
+def _alert_to(error: Exception, flow: str) -> None:
+    cause = str(error) if isinstance(error, DayaheadError) else f"{type(error).__name__}: {error}"
+    lines = error.lines() if isinstance(error, SitesFailed) else [("", cause)]
+    with suppress(DayaheadError):
+        project = current_project(tolerant=True)
+        alert(project.store, project.settings, [alerts.failure(f"{flow}: {line}", site) for site, line in lines])
 
 
 def dayahead_flow(name: str, run_name: Callable[[], str] | str) -> Callable[[Callable[P, Outcome]], Flow[P, Outcome]]:
@@ -169,7 +194,11 @@ def dayahead_flow(name: str, run_name: Callable[[], str] | str) -> Callable[[Cal
                 with ExitStack() as stack:
                     stack.callback(_cleanup.reset, _cleanup.set(stack))
                     return function(*args, **kwargs)
-            except DayaheadError as error:
+            except Exception as error:
+                if deployment.id or (name in WATCHED_FLOWS and not (sys.stdin and sys.stdin.isatty())):
+                    _alert_to(error, name)
+                if not isinstance(error, DayaheadError):
+                    raise
                 return Failed(data=error, message=str(error)[:5000])
 
         return flow(name=name, flow_run_name=run_name, persist_result=False)(ending_plainly)

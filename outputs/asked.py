@@ -110,7 +110,7 @@ def hint(db: Db, asked: Asked) -> str:
     issued = tables.issued(db, list(asked.sites), None, None, asked.model, "latest")
     if issued.empty:
         return "The store has no such forecast. `dayahead forecast` makes one."
-    newest = issued.loc[issued.end_at.idxmax()]
+    newest = issued.iloc[int(issued.end_at.argmax())]
     until = Place(asked.zones[newest.site]).day(newest.end_at - pd.Timedelta(seconds=1))
     said = f"The newest forecast was issued on {newest.day}, and runs through {until}."
     if asked.first and newest.day < asked.first <= until:

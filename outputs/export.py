@@ -26,7 +26,7 @@ def local_clock(table: pd.DataFrame, column: str, zones: Mapping[str, str]) -> "
     """What each row's site's clock shows at the instants in this column."""
     if "site" not in table or table.site.dtype.kind == "f":
         # The sites are the columns, and share one zone.
-        zone = next((zones[name] for name in table if name in zones), "UTC")
+        zone = next((zones[name] for name in table.columns if name in zones), "UTC")
         return table[column].dt.tz_convert(zone).dt.tz_localize(None)
     clock = table[column].dt.tz_localize(None)
     for own, rows in table.groupby(table.site.map(zones)):

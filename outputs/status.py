@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..series.history import Place
 from ..settings import Site
-from ..store import overview, versions
+from ..store import outbox, overview, versions
 from ..store.connection import Db
 from .doubts import doubts, futures
 from .grids import Grid, number
@@ -65,14 +65,18 @@ def statuses(db: Db, sites: Mapping[str, Site], now: pd.Timestamp) -> list[Statu
         overview.last_readings(db, list(sites)),
         overview.last_runs(db, list(sites)),
     )
-    files = versions.in_question(db, list(sites), now)
+    files, undelivered = versions.in_question(db, list(sites), now), outbox.undelivered(db, list(sites))
     by_site, found = dict(iter(recent.groupby("site"))), []
     for name, site in sites.items():
         days = by_site.get(name, recent.iloc[:0])
         ran_at, failure = runs.get(name, (None, None))
         status = _measured(name, site, days, readings.get(name), ran_at, now)
         of_files = *(doubt.advice for doubt in doubts(files[name])), *futures(files[name])
-        found.append(replace(status, warnings=(*_warnings(status, site, days, failure, now), *of_files)))
+        owed = (
+            f"not delivered: {count:,} to {target}: {error or 'its run ended early. Run `dayahead publish`.'}"
+            for target, count, error in undelivered.get(name, ())
+        )
+        found.append(replace(status, warnings=(*_warnings(status, site, days, failure, now), *owed, *of_files)))
     return sorted(found, key=lambda s: (-len(s.warnings), -np.nan_to_num(s.nmae), s.site))
 
 
@@ -107,13 +111,17 @@ def _measured(
     )
 
 
-def _warnings(status: Status, site: Site, days: pd.DataFrame, failure: object, now: pd.Timestamp) -> Iterator[str]:
+def due_day(site: Site, now: pd.Timestamp) -> date:
+    """The last day whose forecast should be there by now."""
     place = Place(site.timezone)
-    today = place.day(now)
-    due = today if place.instant(today, site.issue_time) + GRACE <= now else today - timedelta(1)
+    day = place.day(now - GRACE)
+    return day - timedelta(place.instant(day, site.issue_time) > now - GRACE)
+
+
+def _warnings(status: Status, site: Site, days: pd.DataFrame, failure: object, now: pd.Timestamp) -> Iterator[str]:
     if status.last_forecast_day is None:
         yield "no forecast yet"
-    elif status.last_forecast_day < due:
+    elif status.last_forecast_day < due_day(site, now):
         yield f"no forecast since {status.last_forecast_day}"
     if isinstance(failure, str):
         yield f"the last run failed: {failure}"

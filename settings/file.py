@@ -3,14 +3,16 @@
 import json
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, ValidationError
+from pydantic import BeforeValidator, Field, ValidationError
 
 from ..errors import UsageError, suggest
+from .outputs import Alerts, Target, parse_target
 from .site import NamedFiles, Site, parse_site
 from .totals import Total, parse_total
 from .values import Table, explain
@@ -23,12 +25,18 @@ class Run(Table):
     store_wait_seconds: float = Field(60, ge=0)
 
 
+def _as_list(tables: Any) -> Any:
+    return [tables] if isinstance(tables, dict) else tables
+
+
 class _File(Table):
     defaults: dict[str, Any] = Field(default_factory=dict)
     sites: dict[str, dict[str, Any]] = Field(default_factory=dict)
     totals: dict[str, dict[str, Any]] = Field(default_factory=dict)
     models: dict[str, dict[str, Any]] = Field(default_factory=dict)
     run: Run = Run()
+    publish: Annotated[list[dict[str, Any]], BeforeValidator(_as_list)] = Field(default_factory=list)
+    alerts: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -42,12 +50,17 @@ class Settings:
     files: Mapping[str, NamedFiles] = field(default_factory=dict)
     faults: Mapping[str, UsageError] = field(default_factory=dict)
     totals: Mapping[str, Total] = field(default_factory=dict)
+    targets: Sequence[Target] = ()
+    alerts: Alerts | None = None
 
     def select(self, names: Sequence[str] | None) -> dict[str, Site]:
         """The named sites, or all of them. A total stands for its members."""
-        meant = (self.totals[name].members if name in self.totals else [name] for name in self.shown(names))
-        wanted = (name for some in meant for name in some) if names else self.sites
+        wanted = self.meant(list(self.shown(names))) if names else self.sites
         return {name: self.sites[name] for name in wanted if name in self.sites}
+
+    def meant(self, names: Sequence[str]) -> list[str]:
+        """With each total's members in its place."""
+        return [site for name in names for site in (self.totals[name].members if name in self.totals else [name])]
 
     def shown(self, names: Sequence[str] | None) -> dict[str, Site]:
         """The named totals and sites, or all of them, as outputs show them: a total like a site."""
@@ -61,7 +74,7 @@ class Settings:
 
 
 def load_settings(path: Path, tolerant: bool = False) -> Settings:
-    """If `tolerant`, a fault in one site's table is that site's alone."""
+    """If `tolerant`, a fault in the table of one site, total or receiver is that table's alone."""
     try:
         file = _File.model_validate(tomllib.loads(text_of(path)))
     except tomllib.TOMLDecodeError as error:
@@ -73,22 +86,31 @@ def load_settings(path: Path, tolerant: bool = False) -> Settings:
             raise UsageError(f"{path}, [defaults]: unknown key '{key}'. {suggest(key, Site.model_fields)}")
     if not file.sites:
         raise UsageError(f"{path} has no site. Add a [sites.NAME] table, or run `dayahead init`.")
-    sites, totals, files, faults = {}, {}, {}, {}
-    for name, keys in file.sites.items():
+    for name in set(file.sites) & set(file.totals):
+        raise UsageError(f"{path}: '{name}' is both a site and a total. Rename one of them.")
+    sites, totals, files, faults, targets, alerts = {}, {}, {}, {}, [], None
+
+    @contextmanager
+    def alone(name: str) -> Iterator[None]:
         try:
-            sites[name], files[name] = parse_site(file.defaults | keys, f"{path}, site '{name}'")
-        except UsageError as error:
+            yield
+        except (UsageError, ValidationError) as error:
+            faults[name] = error if isinstance(error, UsageError) else explain(error, f"{path}, {name}")
             if not tolerant:
-                raise
-            faults[name] = error
+                raise faults[name] from None
+
+    for name, keys in file.sites.items():
+        with alone(name):
+            sites[name], files[name] = parse_site(file.defaults | keys, f"{path}, site '{name}'")
     for name in file.totals:
-        try:
+        with alone(name):
             totals[name] = parse_total(name, file.totals, sites, file.sites, f"{path}, total '{name}'")
-        except UsageError as error:
-            if not tolerant or name in file.sites:
-                raise
-            faults[name] = error
-    return Settings(path.absolute(), sites, file.models, file.run, files, faults, totals)
+    for number, keys in enumerate(file.publish, 1):
+        with alone(name := f"[[publish]] number {number}"):
+            targets.append(parse_target(keys, sites, [*file.sites], [*file.totals], f"{path}, {name}"))
+    with alone("[alerts]"):
+        alerts = None if file.alerts is None else Alerts.model_validate(file.alerts)
+    return Settings(path.absolute(), sites, file.models, file.run, files, faults, totals, targets, alerts)
 
 
 def text_of(path: Path) -> str:

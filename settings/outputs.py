@@ -1,13 +1,16 @@
 """What leaves: the shape of a table, and where it is published."""
 
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from .totals import Names
+from ..errors import UsageError
+from .site import Site
+from .totals import Names, matching
 from .values import EnvName, Step, Table, Zone
 
 TABLE_SUFFIXES, PAGE_SUFFIXES = (".csv", ".parquet", ".json", ".xlsx"), (".html", ".htm")
@@ -88,6 +91,20 @@ class Target(Shape, Receiver):
         if self.layout == "columns" and not self.path:
             raise ValueError("only a file can have its sites in columns. Take 'layout' out.")
         return self
+
+
+def parse_target(
+    keys: Mapping[str, Any], sites: Mapping[str, Site], names: Sequence[str], totals: Sequence[str], where: str
+) -> Target:
+    """Its `sites` become the names that they match. `names` are those of all sites, sound or not."""
+    target = Target.model_validate(keys)
+    try:
+        own = matching(target.sites, names, totals) or [*totals, *names]
+    except UsageError as error:
+        raise UsageError(f"{where}: {error}") from None
+    for name in (name for name in own if target.only == "tomorrow" and name in sites and sites[name].horizon_days < 2):
+        raise UsageError(f"{where}: the forecasts of '{name}' do not reach tomorrow. Give it horizon_days = 2.")
+    return target.model_copy(update={"sites": tuple(own)})
 
 
 Event = Literal["failure", "missed", "peak", "delivery"]

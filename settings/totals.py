@@ -2,8 +2,10 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from datetime import date, datetime, time
 from fnmatch import fnmatchcase
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, ValidationError
 
@@ -45,8 +47,6 @@ def parse_total(
     name: str, tables: Mapping[str, Mapping[str, Any]], sites: Mapping[str, Site], names: Collection[str], where: str
 ) -> Total:
     """`names` are those of all sites. One with a fault in its settings is still a member, and will be missed."""
-    if name in names:
-        raise UsageError(f"{where}: a site has that name too. Rename one of them.")
     try:
         keys, members = TotalKeys.model_validate(tables[name]), _members((name,), tables, names)
     except ValidationError as error:
@@ -59,11 +59,19 @@ def parse_total(
     zone, models = keys.timezone or sound[0].timezone, {site.model for site in sound}
     own = {
         "timezone": zone,
+        "issue_time": max(_issue_time(site, zone) for site in sound),
         "peak_limit_kw": keys.peak_limit_kw,
         "model": sound[0].model if len(models) == 1 else MIXED,
         "load_delay_hours": max(site.load_delay_hours for site in sound),
     }
     return Total(members, sound[0].model_copy(update=own))
+
+
+def _issue_time(site: Site, zone: str) -> time:
+    """The site's, on that zone's clock and within its day."""
+    day = date.today()
+    at = datetime.combine(day, site.issue_time, ZoneInfo(site.timezone)).astimezone(ZoneInfo(zone))
+    return at.time() if at.date() == day else time.max if at.date() > day else time.min
 
 
 def _members(

@@ -2,36 +2,18 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import suppress
 from typing import TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy import exc
 
-from ..errors import DataError, DayaheadError, PassingError, UsageError
+from ..errors import DataError, DayaheadError, Unreachable, UsageError
 from .secrets import from_environment, without_secrets
+from .time_limit import within_time
 
 T = TypeVar("T")
 EXAMPLE = "postgresql://user:password@host/database"
-
-
-class Unreachable(PassingError):
-    """Other work on the same database would fail as well."""
-
-
-def within_time(work: Callable[[], T], seconds: float) -> T:
-    """Raises TimeoutError. No time-out is common to all drivers, so the work is left behind in a thread."""
-    outcome = Future[T]()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return outcome.result(seconds)
 
 
 class Database:

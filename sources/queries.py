@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from ..errors import DataError, DayaheadError
+from ..errors import DataError, DayaheadError, Unreachable
 from ..settings import Query
 from .read import File
 
@@ -74,7 +74,7 @@ class Databases:
                 yield ask, rows if isinstance(rows, DayaheadError) else _answer(ask, rows, name is not None)
 
     def _rows(self, source: Query, since: pd.Timestamp, names: Sequence[str]) -> Rows | DayaheadError:
-        from .database import Database, Unreachable
+        from .database import Database
 
         try:
             if source.url_env not in self._open:

@@ -1,7 +1,8 @@
-"""What the status and the report need to know of each site."""
+"""What the status, the report and `serve` need to know of each site."""
 
 import gzip
 from collections.abc import Mapping, Sequence
+from datetime import date
 
 import pandas as pd
 
@@ -82,6 +83,12 @@ def last_runs(db: Db, sites: Sequence[str]) -> dict[str, tuple[pd.Timestamp, obj
     return dict(zip(rows.site, zip(rows.ran_at, rows.failure, strict=True), strict=True))
 
 
+def last_days(db: Db, sites: Sequence[str]) -> dict[str, date]:
+    """The day of each one's newest forecast."""
+    query = f"SELECT site, max(day) FROM internal.issues WHERE setup = '' AND {_OF_SITES} GROUP BY site"
+    return dict(db.execute(query, [list(sites)]).fetchall())
+
+
 def last_validation_keys(db: Db, sites: Sequence[str]) -> list[str]:
     query = f"SELECT arg_max(validation_key, (day, made_at)) FROM internal.validations WHERE {_OF_SITES} GROUP BY site"
     return [key for (key,) in db.execute(query, [list(sites)]).fetchall()]
@@ -112,3 +119,29 @@ def add_report(db: Db, sites: Sequence[str], html: str, run: Run) -> None:
     db.execute(f"CREATE OR REPLACE TABLE internal.reports AS {kept}")
     row = {"sites": list(sites), "html_gzip": gzip.compress(html.encode()), "made_at": pd.Timestamp.now("UTC")}
     append(db, "reports", pd.DataFrame([row | {"run_id": run.run_id}]))
+
+
+def known_until(db: Db, wanted: Mapping[str, tuple[str, date, pd.Timestamp]]) -> dict[str, pd.Timestamp]:
+    """For each site's model, day and time up to which load is due: where the load of its latest forecast ended.
+
+    A site is left out if it has no such forecast, or one without a reading from the day before that time.
+    """
+    rows = select(
+        db,
+        """WITH wanted AS (
+               SELECT unnest($1::VARCHAR[]) AS site, unnest($2::VARCHAR[]) AS model, unnest($3::DATE[]) AS day,
+                      unnest($4::TIMESTAMPTZ[]) AS due
+           ), issued AS (
+               SELECT site, due, arg_max(last_file_id, revision) AS last_file_id
+               FROM internal.issues JOIN wanted USING (site, model, day) WHERE setup = '' GROUP BY ALL)
+           SELECT site, max(timestamp + to_seconds(minutes * 60)) AS until
+           FROM issued JOIN internal.sources USING (site) JOIN internal.readings USING (source_key)
+           ANTI JOIN internal.unused_versions USING (file_id)
+           WHERE active AND kind = 'load' AND value IS NOT NULL AND file_id <= last_file_id
+             AND timestamp >= $5 AND timestamp >= due - INTERVAL 1 DAY AND timestamp < due
+           GROUP BY site""",
+        list(wanted),
+        *map(list, zip(*wanted.values(), strict=True)),
+        min(due for *_, due in wanted.values()) - pd.Timedelta(days=1),
+    )
+    return dict(zip(rows.site, rows.until, strict=True))

@@ -7,7 +7,7 @@ from . import scores
 from .connection import Db
 from .feeds import active_definitions, definitions, options_of
 
-_TABLES = ("sources", "issues", "validations", "fits", "failures", "experiments")
+_TABLES = ("sources", "issues", "validations", "fits", "failures", "experiments", "deliveries", "alerts")
 
 
 def former_names(db: Db, sites: Mapping[str, Site]) -> dict[str, str]:
@@ -29,7 +29,7 @@ def rename(db: Db, old: str, new: str) -> None:
     )
     for table in _TABLES:
         db.execute(f"UPDATE internal.{table} SET site = $2 WHERE site = $1", [old, new])
-    for table in ("runs", "reports", "networks"):
+    for table in ("runs", "reports", "networks", "deliveries"):
         renamed = "[CASE WHEN name = $1 THEN $2 ELSE name END FOR name IN sites]"
         db.execute(f"UPDATE internal.{table} SET sites = {renamed} WHERE list_contains(sites, $1)", [old, new])
 

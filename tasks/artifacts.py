@@ -38,7 +38,7 @@ class Shown:
 
 
 @plain_task("publish-artifacts", "Publishing to the Prefect UI")
-def publish(store: Store, sites: Batch[tuple[str, Site]], results: Batch[Shown]) -> None:
+def show(store: Store, sites: Batch[tuple[str, Site]], results: Batch[Shown]) -> None:
     """The results are stored by now, so a page that cannot be published does not fail the run."""
     try:
         for shown in results:

@@ -2,12 +2,12 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from functools import cache, partial
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import pandas as pd
 from prefect.runtime import task_run
@@ -172,8 +172,9 @@ def _opened(path: Path) -> File | DayaheadError:
 
 
 def _options(site: Site, source: Source) -> Source:
-    options = {key: getattr(source, key) for key in Source.model_fields}
-    return Source.model_construct(**options | {"path": "", "timezone": source.timezone or site.timezone})
+    options: dict[str, Any] = {key: getattr(source, key) for key in Source.model_fields}
+    options.update(path="", timezone=source.timezone or site.timezone)
+    return Source.model_construct(**options)
 
 
 def _parsed(parsings: Batch[Parsing]) -> Batch[list[Readings | DataError | PassingError]]:

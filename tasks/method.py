@@ -41,7 +41,7 @@ def _as_task(name: str, doing: str, call: Callable[[], Any]) -> Any:
 
 @stage("cut-at-issue-time", "")
 def cut_days(work: Work) -> tuple[dict[SiteDay, Plan], list[Failure]]:
-    days, failures = {}, []
+    days, failures = dict[SiteDay, Plan](), []
     periods = {name: stored.period() for name, stored in work.readings.items()}
     for plan in work.plans:
         given = plan.retrained_on, plan.history_days, plan.notes, plan.seed, plan.observed_weather

@@ -89,7 +89,7 @@ def _marked(batch: Batch[_Marking]) -> Batch[tuple[pd.DataFrame, pd.DataFrame]]:
     for forecasts, window in zip(weeks.values(), windows, strict=True):
         under = {"min_load_kw": window.site.min_load_kw, "rules": scores.rules_of(window.site)}
         for forecast in forecasts:
-            own = rows_of[forecast["forecast_id"]]
+            own = np.asarray(rows_of[forecast["forecast_id"]])
             own = own[np.isfinite(actual_kw[own])]
             # A backtest is scored as a whole, from its actuals.
             measured = metrics.score(table.take(own)) if forecast["setup"] == ISSUED and len(own) else {}

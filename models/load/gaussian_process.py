@@ -122,7 +122,7 @@ def _usual_day(values: Floats, kinds: Kinds) -> Floats:
 
 
 def _telling_days(hourly: Days, kinds: Kinds) -> Rows:
-    has_load = np.isfinite(hourly.load_kw).any(axis=1)
+    has_load = np.asarray(np.isfinite(hourly.load_kw).any(axis=1))
     from_the_end = has_load[::-1].cumsum()[::-1]
     is_near = np.arange(len(has_load)) >= hourly.today - 1
     return np.flatnonzero(has_load & ((from_the_end <= RECENT_DAYS) | kinds.unusual) | is_near)

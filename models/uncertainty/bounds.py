@@ -85,9 +85,9 @@ def noise_bounds(errors: pd.DataFrame, training: Training, regressor: Regressor)
         "first": np.concatenate(first),
         "ends": np.cumsum(list(map(len, first))),
     }
-    found = Fitted({**window, **solved}, {"predictors": [astuple(predictor) for predictor in predictors]})
+    fitted = Fitted({**window, **solved}, {"predictors": [astuple(predictor) for predictor in predictors]})
     if not all(predictor.is_daily for predictor in predictors):
-        return found
+        return fitted
     # Then each day's programs would be the same, and are solved once for all.
     share, step = np.tile(np.arange(steps) / (7 * steps), days), np.arange(days * steps)
     asked = [
@@ -95,7 +95,7 @@ def noise_bounds(errors: pd.DataFrame, training: Training, regressor: Regressor)
         for predictor in predictors
         for own in [step[step // steps == predictor.day]]
     ]
-    return Fitted({"reach": _reaches(found, [asked], [len(step)])[0].reshape(days, steps, 2)}, {"predictors": []})
+    return Fitted({"reach": _reaches(fitted, [asked], [len(step)])[0].reshape(days, steps, 2)}, {"predictors": []})
 
 
 def start_from_errors(noise: Fitted) -> bool:

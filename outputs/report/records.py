@@ -95,7 +95,7 @@ def records(db: Db, sites: Mapping[str, Site], now: pd.Timestamp) -> Iterator[Re
 
 
 def _periods(db: Db, moments: Mapping[Any, pd.Timestamp]) -> dict[str, Period]:
-    found, names = {}, pd.Series(list(moments))
+    found, names = dict[str, Period](), pd.Series(list(moments))
     for (day, _), some in names.groupby([pd.DatetimeIndex([*moments.values()]).date, names.index // SITES_AT_ONCE]):
         end = pd.Timestamp(str(day), tz="UTC") + 9 * DAY
         found |= readings.periods(db, list(some), end - (SHOWN_DAYS + 10) * DAY, end)

@@ -32,3 +32,16 @@ SELECT m.forecast_id, site, sign, member_id FROM internal.members m JOIN interna
 
 -- From when on the store has all that a feed's query gives.
 CREATE TABLE internal.fetches (source_key VARCHAR, definition VARCHAR, since TIMESTAMPTZ);
+
+-- What is to go out, and what has: see outputs/publishing. `site` is empty where a delivery is of several.
+CREATE TABLE internal.deliveries (
+    key VARCHAR, target_key VARCHAR, target VARCHAR, site VARCHAR, sites VARCHAR[], day DATE, state VARCHAR,
+    attempts INTEGER, error VARCHAR, queued_at TIMESTAMPTZ, tried_at TIMESTAMPTZ
+);
+CREATE TABLE internal.alerts (
+    key VARCHAR, kind VARCHAR, site VARCHAR, day DATE, text VARCHAR, state VARCHAR,
+    attempts INTEGER, error VARCHAR, queued_at TIMESTAMPTZ, tried_at TIMESTAMPTZ
+);
+
+CREATE VIEW deliveries AS SELECT * EXCLUDE (target_key, site) FROM internal.deliveries;
+CREATE VIEW alerts AS FROM internal.alerts;

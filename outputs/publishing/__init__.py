@@ -1,0 +1,1 @@
+"""Taking forecasts and alerts to those who act on them."""
