@@ -24,25 +24,25 @@ def command(
     store: options.Store = None,
     verbose: options.Verbose = False,
 ) -> None:
-    """Write an example project with a simulated office, and forecast it."""
+    """Write an example project with two simulated buildings and their total, and forecast it."""
     from ..flows.project import open_project
     from ..sources.demo import write_demo
 
     today = write_demo(folder)
     say(
-        f"Wrote a simulated office to {folder}. "
+        f"Wrote a simulated office and shop to {folder}. "
         f"Forecasting the last {TRACK_RECORD_DAYS} days for a track record, then today."
     )
     project = open_project(folder / options.CONFIG, store)
     with running(project, verbose) as runner:
-        runner.run("forecast.backfill", first_day=today - timedelta(TRACK_RECORD_DAYS), last_day=today - timedelta(1))
-        outcome = runner.run("forecast.forecast", day=today)
+        outcome = runner.run("forecast.backfill", first_day=today - timedelta(TRACK_RECORD_DAYS), last_day=today)
 
         from .outlook import show
 
-        show(project, deliver(project, outcome, None))
+        forecasts = deliver(project, outcome, None)
+        show(project, forecasts[forecasts.day == today])
         out.print()
-        write_report(project, project.settings.sites, None)
+        write_report(project, project.settings.shown(None), None)
         out.print(
             f"Next: cd {shlex.quote(str(folder))}, then try `dayahead status`, `dayahead backtest` or `dayahead serve`."
         )

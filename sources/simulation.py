@@ -1,4 +1,4 @@
-"""A simulated office, for the demo, the tests and the benchmarks. No real building is behind it."""
+"""Simulated buildings, for the demo, the tests and the benchmarks. No real one is behind them."""
 
 import numpy as np
 import pandas as pd
@@ -44,3 +44,14 @@ def simulated_office(
     return pd.DataFrame({LOAD: load_kw, "temperature_c": temperature_c, "radiation_wm2": radiation_wm2}, stamps).round(
         2
     )
+
+
+def simulated_shop(place: Place, weather: pd.DataFrame, seed: int = 1) -> "pd.Series[float]":
+    """The net load of a shop in that weather. It opens every day, and has 60 kW of solar panels."""
+    stamps, random = pd.DatetimeIndex(weather.index), np.random.default_rng(seed)
+    clock = place.clock(stamps)
+    hour = np.asarray(clock.hour + clock.minute / 60)
+    use_kw = 30 + 45 * expit(3 * (hour - 8.5)) * expit(3 * (20 - hour)) + 0.8 * np.abs(weather.temperature_c - 16)
+    noise = 0.03 * _drift(random, stamps, 8) + 0.02 * random.standard_normal(len(stamps))
+    net_kw: pd.Series[float] = use_kw * np.exp(noise) - 60 * weather.radiation_wm2 / 1000
+    return net_kw.rename(LOAD).round(2)
