@@ -27,9 +27,9 @@ def write_readings(folder, table, stem="office"):
     return {"load": f"{stem}.csv", "weather": f"{stem}-weather.csv"}
 
 
-def write_settings(folder, sites, run=None, **defaults):
+def write_settings(folder, sites, run=None, tables=None, **defaults):
     defaults = {"timezone": "Europe/Rome", "country": "IT", "model": "arx", "bounds": "none", **defaults}
-    content = {"defaults": defaults, "sites": sites, "models": VARIANTS, "run": run or {}}
+    content = {"defaults": defaults, "sites": sites, "models": VARIANTS, "run": run or {}, **(tables or {})}
     (folder / "dayahead.toml").write_text(tomlkit.dumps(content), encoding="utf-8")
     return folder / "dayahead.toml"
 

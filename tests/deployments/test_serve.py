@@ -2,13 +2,15 @@
 
 import re
 import signal
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from pathlib import Path
 
 import pandas as pd
 from buildings import office
 from projects import free_port, query, wait_until, write_readings, write_settings
+from receiver import receiving
 from serving import serving
 
 from dayahead.series.history import Place
@@ -26,6 +28,7 @@ class Campus:
     today: date
     table: pd.DataFrame
     sites: dict
+    port: int = field(default_factory=free_port)
 
     @classmethod
     def at(cls, folder):
@@ -45,7 +48,9 @@ class Campus:
 
     def write_settings(self, issue_time="09:00"):
         settings = {"timezone": self.place.timezone, "model": "profile", "issue_time": issue_time}
-        write_settings(self.folder, self.sites, run={"store_wait_seconds": 600}, **settings)
+        receiver = f"http://127.0.0.1:{self.port}"
+        tables = {"publish": [{"url": f"{receiver}/in", "sites": [HALL]}], "alerts": {"url": f"{receiver}/alerts"}}
+        write_settings(self.folder, self.sites, {"store_wait_seconds": 600}, tables, **settings)
 
     def revisions(self, day):
         rows = query(
@@ -68,6 +73,17 @@ def fails_only_the_site_with_a_typo(serve, campus):
     assert campus.revisions(campus.yesterday) == {HALL: 1, "late": 1}
     wait_until(lambda: {"ingest", "validate", "store"} <= {task["name"] for task in serve.of_run("task_runs", run_id)})
     return run_id
+
+
+def delivers_once_the_receiver_is_up(serve, campus, receiver):
+    wait_until(lambda: len(receiver.at("/in")) == 2 and len(receiver.at("/alerts")) == 2)
+    scheduled = min(receiver.at("/in"), key=lambda request: request["issue_day"])
+    assert (scheduled["site"], scheduled["issue_day"]) == (HALL, str(campus.yesterday))
+    assert len(scheduled["forecasts"]) == 15 and scheduled["headers"]["Idempotency-Key"] == scheduled["key"]
+    wait_until(lambda: set(query(campus.folder, "FROM deliveries").state) == {"delivered"})
+    assert query(campus.folder, f"FROM deliveries WHERE key = '{scheduled['key']}'").attempts.item() > 1
+    assert [alert["kind"] for alert in receiver.at("/alerts")] == ["failure", "delivery"]
+    assert "failed, and will be tried again: it cannot be reached" in serve.log.read_text()
 
 
 def follows_the_settings(serve, campus):
@@ -118,11 +134,13 @@ def is_killed_during_a_run(serve, campus):
 def test_serving(tmp_path, page):
     campus, port = Campus.at(tmp_path), free_port()
     campus.write_settings()
-    with serving(tmp_path, port) as serve:
+    with ExitStack() as stack, serving(tmp_path, port) as serve:
         assert {found["name"] for found in serve.deployments().values()} == {tmp_path.name}
         catches_up_and_follows_a_late_file(serve, campus)
         failed = fails_only_the_site_with_a_typo(serve, campus)
+        receiver = stack.enter_context(receiving(campus.port))
         follows_the_settings(serve, campus)
+        delivers_once_the_receiver_is_up(serve, campus, receiver)
         retries_from_the_ui_on_corrected_data(serve, campus, page, failed)
         serve.said("Trying again")
         killed = is_killed_during_a_run(serve, campus)
@@ -130,6 +148,7 @@ def test_serving(tmp_path, page):
     with serving(tmp_path, port) as serve:
         serve.said(f"score-{campus.today}: crashed.\n    Its process was killed")
         serve.reaches(killed, "CRASHED")
+        wait_until(lambda: query(tmp_path, "FROM alerts").text.str.contains("was killed").any())
         assert serve.of_run("flow_runs", failed)[0]["run_count"] == 2
         assert "flow_runs" in serve.http.get("/admin/settings").json()["server"]["services"]["db_vacuum"]["enabled"]
         assert serve.end(signal.SIGINT) == 0

@@ -11,7 +11,7 @@ from buildings import MONDAY, ROME, office
 from projects import TUESDAY, one_office, query, wait_until, write_readings, write_settings
 
 from dayahead.outputs import markdown
-from dayahead.outputs.summary import chance_above
+from dayahead.outputs.days import DAY_COLUMNS
 from dayahead.series.columns import QUANTILES
 from dayahead.store.connection import Store
 
@@ -52,7 +52,7 @@ def test_the_report_shows_what_is_stored(cli, tmp_path, portfolio, page):
     page.goto(path.as_uri())
 
     def shown(name):
-        page.get_by_role("link", name=name, exact=True).click()
+        page.locator("#portfolio").get_by_role("link", name=name, exact=True).click()
         page.get_by_role("heading", name=name, exact=True).wait_for()
         return page.wait_for_selector("article[data-drawn]:not([hidden])").inner_text()
 
@@ -126,12 +126,41 @@ def test_a_drifting_error_is_a_warning(cli, tmp_path, noise_kw):
     assert site["warnings"][0] == "no forecast since 2026-03-17"
 
 
-@pytest.mark.parametrize(
-    ("limit_kw", "chance"), [(200, "under 5%"), (185, "about 15%"), (150, "about 50%"), (100, "over 95%")]
-)
-def test_the_chance_of_passing_a_limit(limit_kw, chance):
-    rows = pd.DataFrame({name: [50 * level, 100 + 100 * level] for name, level in QUANTILES.items()})
-    assert chance_above(rows, limit_kw) == chance
+def test_the_first_screen_says_what_tomorrow_will_be_why_and_what_needs_somebody(cli, tmp_path, page):
+    now = pd.Timestamp.now("UTC")
+    today, table = ROME.day(now), office(ROME.day(now), days_before=21, days_after=3).table
+    tomorrow = today + timedelta(1)
+    coming = table[ROME.instant(today) :]
+    last_week_c = table.temperature_c.shift(7 * 24)[coming.index]
+    pd.DataFrame({"issued_at": coming.index[0], "temperature_c": last_week_c - 4}).to_csv(tmp_path / "told.csv")
+    files = write_readings(tmp_path, table[:now]) | {"weather_forecast": "told.csv"}
+    sites = {"calm": files | {"peak_limit_kw": 9000, "closures": [tomorrow]}, NAME: files | {"peak_limit_kw": 50}}
+    tables = {"totals": {"campus": {"sites": "*"}}}
+    write_settings(
+        tmp_path, sites, tables=tables, model="profile", issue_time="00:00", horizon_days=2, bounds="compact"
+    )
+    cli("forecast")
+    cli("report")
+    day = query(tmp_path, f"FROM days WHERE site = 'campus' AND day = '{tomorrow}'").iloc[0]
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto((tmp_path / "report.html").as_uri())
+    headline, needs = page.locator("#headline").inner_text(), page.locator("#needs .warning")
+    assert f"Tomorrow, {tomorrow:%A}" in headline and f"{day.energy_kwh:,.0f}\xa0kWh" in headline
+    assert f"{day.peak_kw_q05:.0f} to {day.peak_kw_q95:.0f}" in headline
+    assert needs.inner_text().startswith(f"{NAME}: the chance of passing 50.0 kW") and needs.bounding_box()["y"] < 740
+    assert page.locator("#portfolio .state").all_inner_texts() == ["✓ ok", "▲ peak limit", "✓ ok"]
+
+    page.locator("#portfolio").get_by_role("link", name="calm").click()
+    page.get_by_role("heading", name="calm", exact=True).wait_for()
+    why = page.wait_for_selector("article[data-drawn]:not([hidden]) .why").inner_text()
+    assert "It is a closure" in why and f"4 °C colder than last {tomorrow:%A}" in why
+    cut_off = (
+        "cells => cells.filter(c => c.getBoundingClientRect().right > 360 || c.scrollWidth > c.clientWidth + 1).length"
+    )
+    assert page.eval_on_selector_all("td, dd", cut_off) == 0
+    plot = page.locator("article:not([hidden]) [data-plot=forecast]")
+    assert plot.evaluate("plot => plot.data.find(trace => trace.name == 'Bounds').visible") == "legendonly"
+    assert plot.evaluate("plot => plot.layout.yaxis.range[1]") < 1000
 
 
 @pytest.mark.parametrize("name", [NAME, "a|b", "![x](y) *z* `w`", "# one\ntwo", "&amp; \\"])
@@ -158,7 +187,11 @@ def test_a_large_portfolio_gets_a_summary_and_its_worst_sites():
         [pd.DataFrame({"site": site, "forecast_id": n, **day, **figures}) for n, site in enumerate(sites)],
         ignore_index=True,
     )
-    text = markdown.forecasts(rows, dict.fromkeys(sites, "UTC"), sites[::-1])
+    unknown = dict.fromkeys(DAY_COLUMNS, np.nan) | {"starts_at": stamps[0], "ends_at": stamps[-1], "zone": "UTC"}
+    days = pd.DataFrame(
+        unknown | {"site": sites, "day": MONDAY, "model_used": "arx", "fallback": "", "is_total": False}
+    )
+    text = markdown.forecasts(rows, days, dict.fromkeys(sites, "UTC"), sites[::-1])
     assert (
         text.count("data:image/png") == markdown.MAX_PLOTS
         and "### s39" in text

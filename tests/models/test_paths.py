@@ -1,0 +1,130 @@
+"""Sample paths, and the totals, energies and peaks that they give, against systems whose answer is known."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+from buildings import MONDAY, ROME, office
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import norm
+
+from dayahead.method import totals
+from dayahead.method.days import chance_above, whole_days
+from dayahead.method.totals import Member
+from dayahead.models.uncertainty import paths
+from dayahead.models.uncertainty.paths import Dependence, draw
+from dayahead.series.columns import QUANTILES
+from dayahead.series.history import grid
+
+LEVELS, HOUR, START = list(QUANTILES.values()), pd.Timedelta(hours=1), ROME.instant(MONDAY)
+NORMAL_KW = np.tile(100 + 10 * norm.ppf(LEVELS), (24, 1))
+NOISE = Dependence(MONDAY, START, HOUR, 7)
+
+
+def learnt(errors, seed=0, causes=None):
+    """From a site's errors by day and hour."""
+    day, hour = np.indices(errors.shape).reshape(2, -1)
+    rows = {
+        "origin": START - (day + 1) * 24 * HOUR,
+        "lead": hour + 1,
+        "forecast_kw": 100.0,
+        "actual_kw": 100 + errors.ravel(),
+    }
+    pattern = paths.pattern(pd.DataFrame(rows).dropna(), office(days_before=1))
+    return Dependence(MONDAY, START, HOUR, seed, *paths.loadings(pattern, 24, causes or {}))
+
+
+def member(dependence, sign=1, levels_kw=NORMAL_KW, **more):
+    columns = {"forecast_kw": levels_kw[:, 3], "lower_kw": levels_kw[:, 3] - 40, "upper_kw": levels_kw[:, 3] + 30}
+    return Member(sign, pd.DataFrame(columns | dict(zip(QUANTILES, levels_kw.T, strict=True)) | more), dependence)
+
+
+def total_of(*members):
+    stamps, step = totals.shared_grid(members, ROME.timezone)
+    return totals.summed(members, stamps, step, totals.summed_paths(members, stamps, step))
+
+
+@given(st.lists(st.lists(st.floats(-50, 500), min_size=7, max_size=7), min_size=1, max_size=30), st.integers(0, 9))
+def test_paths_agree_with_the_quantiles(rows, seed):
+    levels_kw = np.sort(rows)
+    paths_kw = draw(levels_kw, NOISE, 200, seed)
+    for level, level_kw in zip(LEVELS, levels_kw.T, strict=True):
+        assert ((paths_kw < level_kw - 1e-9).mean(axis=0) <= level + 1e-9).all()
+        assert ((paths_kw <= level_kw + 1e-9).mean(axis=0) >= level - 1e-9).all()
+    assert paths_kw.min() >= 0 or levels_kw.min() < 0
+
+
+def test_a_seed_gives_the_same_paths_and_another_gives_others():
+    first, again, other = (draw(NORMAL_KW, NOISE, 5, seed) for seed in (3, 3, 4))
+    assert first.shape == (5, 24) and (first == again).all() and (first != other).mean() > 0.9
+
+
+@pytest.mark.parametrize("shared", [0, 0.5, 0.9])
+def test_the_spread_of_a_total_is_that_of_normal_errors_with_this_correlation(shared):
+    random, count = np.random.default_rng(0), 10
+    common = random.normal(size=(200, 24))
+    errors = [np.sqrt(shared) * common + np.sqrt(1 - shared) * random.normal(size=(200, 24)) for _ in range(count)]
+    found = total_of(*(member(learnt(own, n)) for n, own in enumerate(errors)))
+    expected_kw = 2 * norm.ppf(0.95) * 10 * np.sqrt(count + count * (count - 1) * shared)
+    assert (found.q95 - found.q05).mean() == pytest.approx(expected_kw, rel=0.1)
+    assert (found.forecast_kw == 1000).all() and (found.lower_kw == 600).all() and (found.upper_kw == 1300).all()
+
+
+@pytest.mark.parametrize(("lasting", "hours"), [(True, 24), (False, np.sqrt(24))])
+def test_the_energy_is_as_uncertain_as_its_errors_are_lasting(lasting, hours):
+    errors = np.random.default_rng(0).normal(size=(2000, 1 if lasting else 24)) * np.ones(24)
+    stamps = grid(START, START + 24 * HOUR, HOUR)
+    (day,) = whole_days(stamps, HOUR, ROME.timezone, NORMAL_KW[:, 3], draw(NORMAL_KW, learnt(errors), 2000))
+    assert day["energy_kwh_q95"] - day["energy_kwh_q05"] == pytest.approx(2 * norm.ppf(0.95) * 10 * hours, rel=0.12)
+    # The median of the largest of 24 independent normal values.
+    assert day["peak_kw"] == pytest.approx(100 if lasting else 100 + 10 * norm.ppf(0.5 ** (1 / 24)), abs=2)
+
+
+def test_a_sub_meter_takes_its_own_errors_out_and_swaps_its_bounds():
+    dependence = learnt(np.random.default_rng(0).normal(size=(200, 24)))
+    found = total_of(member(dependence, levels_kw=NORMAL_KW + 200), member(replace(dependence, seed=1), -1))
+    assert (found.q95 - found.q05).max() < 12
+    assert found[["forecast_kw", "lower_kw", "upper_kw"]].drop_duplicates().to_numpy().tolist() == [[200, 130, 270]]
+
+
+def test_a_holiday_is_shared_although_the_last_days_do_not_show_it():
+    errors = np.random.default_rng(0).normal(size=(10, 21, 24))
+    usual, holiday = (
+        total_of(*(member(learnt(own, n, causes)) for n, own in enumerate(errors)))
+        for causes in ({}, {"holiday": np.full(24, 0.4)})
+    )
+    assert (holiday.q95 - holiday.q05).mean() > 1.6 * (usual.q95 - usual.q05).mean()
+
+
+@given(*[st.sampled_from([5, 15, 20, 30, 60])] * 2, st.sampled_from([0, 15, 30, 45]))
+def test_other_intervals_get_the_mean_of_their_minutes(own, other, later):
+    minute, values = pd.Timedelta(minutes=1), np.random.default_rng(0).normal(size=360 // own)
+    values[-2] = np.nan
+    stamps = pd.date_range(START + later * minute, periods=300 // other, freq=other * minute)
+    found = member(replace(NOISE, step=own * minute)).on(values, stamps, other * minute)
+    expected = np.repeat(values, own)[later : later + 300].reshape(-1, other).mean(axis=1)
+    assert found == pytest.approx(expected, nan_ok=True)
+
+
+def test_a_total_is_read_only_where_nearly_all_of_it_is():
+    gaps = np.arange(24)
+    large, small = (
+        member(NOISE, levels_kw=NORMAL_KW * size, actual_kw=np.where(gaps == gap, np.nan, 110 * size))
+        for size, gap in ((1, 0), (0.01, 1))
+    )
+    found = totals.measured([large, small], "actual_kw", grid(START, START + 3 * HOUR, HOUR), HOUR)
+    assert found == pytest.approx([np.nan, 111, 111.1], nan_ok=True)
+
+
+def test_a_worked_day():
+    stamps = grid(START + 20 * HOUR, START + 26 * HOUR, HOUR / 2)
+    paths_kw = np.full((101, 12), 10.0)
+    paths_kw[np.arange(101), np.where(np.arange(101) < 11, 0, 4 + np.arange(101) % 2)] = 100 + np.arange(101)
+    today, tomorrow = whole_days(stamps, HOUR / 2, ROME.timezone, np.full(12, 20.0), paths_kw)
+    assert (today["forecast_day"], tomorrow["forecast_day"]) == (MONDAY, MONDAY + timedelta(1))
+    assert [today[name] for name in ("energy_kwh", "energy_kwh_q50", "peak_kw", "peak_kw_q95")] == [80, 110, 150, 195]
+    assert (today["peak_from"], today["peak_until"]) == (START + 22 * HOUR, START + 23 * HOUR)
+    assert [chance_above(today["peak_levels_kw"], kw) for kw in (0, 170, 900)] == pytest.approx([0.99, 0.3, 0.01])

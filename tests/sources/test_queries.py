@@ -1,0 +1,137 @@
+"""Readings from a database, here SQLite. tests/flows/test_postgres.py has a server."""
+
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass, field
+from datetime import timedelta
+from pathlib import Path
+from urllib.parse import quote
+
+import pandas as pd
+import pytest
+import sqlalchemy as sa
+from buildings import MONDAY, ROME, office
+from hypothesis import given
+from hypothesis import strategies as st
+from projects import query, write_settings
+
+from dayahead.flows.project import open_project
+from dayahead.models.registry import resolve
+from dayahead.sources.secrets import without_secrets
+from dayahead.sources.weather_client import Client
+from dayahead.store.runs import Run
+from dayahead.tasks import ingest
+from dayahead.tasks.common import Batch
+from dayahead.tasks.plan import Plan
+
+NAMES = ["hall", "o'Brien\"; DROP TABLE readings; --", ":since {x}/%"]
+LOAD = office(days_before=60, days_after=0).table.load_kw
+OWN = "SELECT ts AS timestamp, kw AS load_kw FROM readings WHERE meter = :site AND ts >= :since"
+SHARED = "SELECT meter AS Site, ts AS timestamp, kw AS load_kw FROM readings WHERE ts >= :since ORDER BY kw"
+
+
+@dataclass
+class Meters:
+    folder: Path
+    asked: list = field(default_factory=list)
+
+    def run(self, statement, *parameters):
+        with closing(sqlite3.connect(self.folder / "meters.db")) as db, db:
+            db.execute(statement, parameters)
+
+    def add(self, table, name="readings"):
+        with closing(sqlite3.connect(self.folder / "meters.db")) as db:
+            table.to_sql(name, db, index=False, if_exists="append")
+
+    def ingest(self, text, day=MONDAY, names=NAMES, kind="load", **options):
+        """Gives the notes and the failures."""
+        sites = {name: {"load": {"url_env": "METERS", "query": OWN}} for name in names}
+        sites = {name: keys | {kind: {"url_env": "METERS", "query": text, **options}} for name, keys in sites.items()}
+        project = open_project(write_settings(self.folder, sites, history_days=14))
+        plans = Batch(Plan(name, site, (day,), (resolve("arx"),)) for name, site in project.settings.sites.items())
+        self.asked.clear()
+        with closing((origins := ingest.Origins(self.folder, Client())).databases):
+            served, failures, _ = ingest.ingest.fn(project.store, Run("test"), origins, plans)
+        return [*(note for plan in served for note in plan.notes), *(failure.message for failure in failures)]
+
+    def stored(self, site="hall"):
+        rows = query(self.folder, "FROM load ORDER BY timestamp")
+        return rows[rows.site == site].set_index("timestamp").load_kw
+
+
+@pytest.fixture
+def meters(tmp_path, monkeypatch):
+    monkeypatch.setenv("METERS", f"sqlite:///{tmp_path}/meters.db")
+    found = Meters(tmp_path)
+    for n, name in enumerate(NAMES):
+        found.add(pd.DataFrame({"ts": LOAD.index.map(pd.Timestamp.isoformat), "meter": name, "kw": LOAD + n}))
+
+    def note(connection, cursor, statement, parameters, *more):
+        found.asked.append(parameters)
+
+    sa.event.listen(sa.Engine, "before_cursor_execute", note)
+    yield found
+    sa.event.remove(sa.Engine, "before_cursor_execute", note)
+
+
+@pytest.mark.parametrize(
+    ("text", "queries"), [(OWN, 3), (SHARED, 1), (SHARED.replace("WHERE", "WHERE meter IN :sites AND"), 1)]
+)
+def test_what_is_new_is_fetched_with_an_overlap_and_what_is_older_when_it_is_needed(meters, text, queries):
+    assert meters.ingest(text) == [] and len(meters.asked) == queries
+    for n, name in enumerate(NAMES):
+        assert meters.stored(name).to_dict() == pytest.approx((LOAD + n)["2026-02-06":].to_dict())
+    recent, old = LOAD.index[-30], LOAD.index[-300]
+    meters.run("UPDATE readings SET kw = 1.234 WHERE ts IN (?, ?)", recent.isoformat(), old.isoformat())
+    meters.run("DELETE FROM readings WHERE ts = ?", LOAD.index[-9].isoformat())
+    meters.ingest(text)
+    assert {asked[-1] for asked in meters.asked} == {"2026-02-22"}
+    assert meters.stored()[[recent, old]].tolist() == [1.234, LOAD[old]] and LOAD.index[-9] not in meters.stored()
+    meters.ingest(text, MONDAY - timedelta(14))
+    assert meters.stored()[old] == 1.234 and str(meters.stored().index[0].date()) == "2026-01-23"
+
+
+def test_a_meter_has_another_name_there_and_local_stamps_of_energy(meters):
+    ends = (LOAD.index + pd.Timedelta(hours=1)).tz_convert(ROME.timezone).strftime("%Y-%m-%d %H:%M")
+    meters.add(pd.DataFrame({"site": 17, "ts": ends, "reading": 1000 * LOAD}), "raw")
+    assert meters.ingest("SELECT * FROM raw", names=["hall"], meter=17, unit="Wh", stamps="end") == []
+    assert meters.stored().to_dict() == pytest.approx(LOAD.to_dict())
+
+
+def test_a_forecast_that_the_overlap_cuts_into_stays_whole(meters):
+    issues = pd.date_range(end=ROME.instant(MONDAY), periods=14, freq="D")
+    rows = [(str(at), str(at + pd.Timedelta(hours=n)), n / 10) for at in issues for n in range(72)]
+    meters.add(pd.DataFrame(rows, columns=["issued_at", "timestamp", "temperature_c"]), "told")
+    for _ in range(2):
+        meters.ingest("SELECT * FROM told WHERE timestamp >= :since", names=["hall"], kind="weather_forecast")
+        assert len(query(meters.folder, "FROM provider_forecasts")) == len(rows)
+
+
+def test_the_stored_readings_serve_through_a_fault(meters, monkeypatch):
+    assert "no such column: kilowatts" in meters.ingest(OWN.replace("kw AS", "kilowatts AS"))[0]
+    assert "Check the query, and the site's name" in meters.ingest(OWN, names=["unknown"])[0]
+    meters.ingest(OWN)
+    with closing(sqlite3.connect(meters.folder / "meters.db")) as busy:
+        busy.execute("BEGIN EXCLUSIVE")
+        assert meters.ingest(OWN, timeout_seconds=0.2) == ["$METERS could not be read"] * 3 and len(meters.asked) <= 1
+    monkeypatch.delenv("METERS")
+    assert meters.ingest(OWN) == ["$METERS could not be read"] * 3
+    assert "variable METERS is not set" in meters.ingest(OWN, names=["new"])[0]
+
+
+@pytest.mark.parametrize(
+    ("address", "message"), [("u:hunter2@", "holds no address"), ("mysql+pymysql://u:hunter2@", "pip install pymysql")]
+)
+def test_an_address_that_cannot_be_used(meters, monkeypatch, address, message):
+    monkeypatch.setenv("METERS", address)
+    (said,) = meters.ingest(OWN, names=["hall"])
+    assert message in said and "hunter2" not in said
+
+
+@given(st.lists(st.text("XYZ019%!", min_size=3), min_size=1, max_size=3), st.sampled_from("@/:?#"))
+def test_no_piece_of_a_password_is_left(pieces, sign):
+    password = sign.join(pieces)
+    for written in (password, quote(password, safe="")):
+        address = f"postgresql://me:{written}@host/db"
+        left = without_secrets(f"{address} failed for {password} at {pieces[-1] * (written == password)}@host", address)
+        assert not set(left) & set("XYZ019%!") and "failed for" in left
