@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 from ..models.network.weights import shipped
-from ..models.protocol import InBatches
 from ..series.history import place_of
 from ..store.runs import Failure
 from ..tasks.common import Batch, progress, warn
@@ -14,8 +13,8 @@ from .session import Session
 
 # In site-days of the default model. Large enough to hide the cost of a batch's tasks and its transaction; small enough
 # that it fits in memory, and that a kill loses little.
-MAX_BATCH_SIZE, USUAL_HISTORY_DAYS, SLOW_FIT = 50, 120, 4
-MIN_BATCHES = 4
+MIN_BATCH_SIZE, MAX_BATCH_SIZE = 6, 50
+MIN_BATCHES, USUAL_HISTORY_DAYS, SLOW_FIT = 4, 120, 5
 
 
 def fulfil(session: Session, plans: Sequence[Plan]) -> None:
@@ -42,10 +41,11 @@ def fulfil(session: Session, plans: Sequence[Plan]) -> None:
 def _in_batches(parts: Sequence[Plan], slots: int) -> Iterator[list[Plan]]:
     sizes = [
         max(part.history_days / USUAL_HISTORY_DAYS, 1)
-        * sum(len(part.days) + SLOW_FIT * (not isinstance(entry.model, InBatches)) for entry in part.models)
+        * sum(len(part.days) + SLOW_FIT * entry.is_slow for entry in part.models)
         for part in parts
     ]
-    limit, batch, size = min(sum(sizes) / max(MIN_BATCHES, 2 * slots), MAX_BATCH_SIZE), [], 0.0
+    even = sum(sizes) / max(MIN_BATCHES, 2 * slots)
+    limit, batch, size = min(max(even, MIN_BATCH_SIZE), MAX_BATCH_SIZE), [], 0.0
     for part, own in zip(parts, sizes, strict=True):
         batch.append(part)
         if (size := size + own) >= limit:

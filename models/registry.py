@@ -31,6 +31,7 @@ NICHIFOROV = "Nichiforov et al. 2019"
 SEEFOO = "Seefoo Jarquin et al. 2023"
 BORGES = "Borges et al. 2013"
 
+_TRAINED = (Lstm, Hybrid, Narx, PhenotypeMlp, BoostedTrees)
 _OPEN = Narx(weather=("temperature", "radiation", "humidity", "wind"))
 _CLOSED = _OPEN.varied({"loop": "closed"})
 _CALENDAR = Narx(
@@ -59,7 +60,7 @@ _EXTENDED = _NARX.varied({"time_inputs": ("day-of-month", "working-hours", "week
 class Entry:
     """`min_days` of reliable load are needed to train; `fallback` is tried when the model gives no forecast.
 
-    A yardstick is not `adjusted`: it sees the readings as they are.
+    A yardstick is not `adjusted`: it sees the readings as they are. One that `is_slow` takes seconds to fit.
     """
 
     name: str
@@ -70,6 +71,11 @@ class Entry:
     history_days: int = 14
     min_days: float = 7
     adjusted: bool = True
+
+    @property
+    def is_slow(self) -> bool:
+        members = getattr(self.model, "members", ())
+        return isinstance(self.model, _TRAINED) or "hybrid" in members or "boosted-trees" in members
 
     @property
     def network(self) -> WithNetwork | None:

@@ -64,6 +64,8 @@ def parse_total(
         "model": sound[0].model if len(models) == 1 else MIXED,
         "load_delay_hours": max(site.load_delay_hours for site in sound),
     }
+    if len({(site.country, site.subdivision) for site in sound}) > 1:
+        own |= {"country": None, "subdivision": None}
     return Total(members, sound[0].model_copy(update=own))
 
 

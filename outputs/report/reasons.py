@@ -43,11 +43,9 @@ def reasons(record: Record, day: date) -> list[str]:
     before = pd.date_range(place.instant(day - timedelta(7), first.time()), periods=rows.sum(), freq=step, unit="us")
     beside = _Beside(day, rows, before, step)
     found = [*_difference(record, beside)]
-    if record.members:
-        return [*found, *_members(record, beside)]
-    facts = [*_calendar(place, beside), *_weather(record, beside)]
-    said = ", and ".join(facts) or f"it is the same kind of day as {beside.last_week}"
-    return [*found, f"{said[0].upper()}{said[1:]}.", *_effects(record, beside)]
+    if facts := ", and ".join([*_calendar(place, beside), *_weather(record, beside)]):
+        found.append(f"{facts[0].upper()}{facts[1:]}.")
+    return [*found, *_effects(record, beside), *_members(record, beside)]
 
 
 def _change_kwh(forecast_kw: "pd.Series[float]", load: pd.DataFrame, beside: _Beside) -> tuple[float, float]:
@@ -81,7 +79,9 @@ def _kind(day: date, place: Place) -> str:
         return kind
     around = [day - timedelta(1), day + timedelta(1)]
     is_bridge = not is_weekend([day], place)[0] and is_day_off(around, place).all() and is_holiday(around, place).any()
-    return "a working day between two days off" if is_bridge else ""
+    if is_bridge:
+        return "a working day between two days off"
+    return "the eve of a holiday" if is_holiday(around[1:], place)[0] else ""
 
 
 def _calendar(place: Place, beside: _Beside) -> Iterator[str]:
@@ -118,7 +118,7 @@ def _members(record: Record, beside: _Beside) -> Iterator[str]:
         own = forecast[(forecast.timestamp >= start) & (forecast.timestamp < start + len(beside.before) * beside.step)]
         forecast_kw = own[FORECAST].groupby((own.timestamp - start) // beside.step).mean()
         changes_kwh[name] = sign * _change_kwh(forecast_kw, load, beside)[0]
-    largest = pd.Series(changes_kwh).dropna().sort_values(key=abs, ascending=False)[:NAMED_MEMBERS]
+    largest = pd.Series(changes_kwh, dtype=float).dropna().sort_values(key=abs, ascending=False)[:NAMED_MEMBERS]
     if len(largest) and len(record.members) > 1:
         listed = ", ".join(f"{name} ({'+' if kwh > 0 else '−'}{kw(abs(kwh))} kWh)" for name, kwh in largest.items())
         yield f"The largest changes are at {listed}."
