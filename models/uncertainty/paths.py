@@ -23,9 +23,9 @@ PATHS, FEWEST_DRAWN = 400, 100
 # Three weeks hold few errors. Noise counts for as much as this many days of them.
 PRIOR_DAYS = 5
 # Of that noise's variance: the share that all sites have in common, and the share that no two intervals have.
-COMMON, ROUGH, MEMORY_HOURS = 0.12, 0.1, 12
-# On some days everything errs by more. This is the degrees of freedom of that, and of the tails beyond the quantiles.
-BAD_DAYS, TAILS = 6, 4
+COMMON, ROUGH, MEMORY_HOURS = 0.25, 0.1, 12
+# The degrees of freedom of the tails beyond the quantiles.
+TAILS = 4
 LOADING_STEPS = 127
 _KNOTS = stdtrit(TAILS, list(QUANTILES.values()))
 _HOURS_OF_COMMON_NOISE = 10 * 24
@@ -84,18 +84,13 @@ def draw(levels_kw: Floats, dependence: Dependence, count: int = PATHS, seed: in
     )
     # Each interval gets evenly spaced quantiles, in the order of its scores.
     paths_kw = np.empty((rows, drawn))
-    np.put_along_axis(paths_kw, np.argsort(scores * _scales(day, drawn, seed)), levels_kw @ _between(drawn), axis=1)
+    np.put_along_axis(paths_kw, np.argsort(scores), levels_kw @ _between(drawn), axis=1)
     return np.asarray(paths_kw.clip(0 if (levels_kw >= 0).all() else -np.inf).T[:count])
 
 
 @lru_cache(maxsize=1000)
 def _weights(name: str, day: int, count: int, seed: int) -> Floats:
     return np.random.default_rng([crc32(name.encode()), day, seed]).standard_normal(count)
-
-
-@lru_cache(maxsize=16)
-def _scales(day: int, count: int, seed: int) -> Floats:
-    return np.asarray(np.random.default_rng([1, day, seed]).chisquare(BAD_DAYS, count) ** -0.5)
 
 
 def _wandering(rng: np.random.Generator, rows: int, count: int, step_hours: float) -> Floats:
