@@ -84,7 +84,7 @@ def week(settings: Settings, folder: Path, arguments: argparse.Namespace) -> Non
 
     def seven_days(name: str, release: Path | None) -> dict[str, float]:
         project, shares = portfolio(settings, folder / name, count, monday), []
-        measured("score", "--config", project.config, "--workers", arguments.workers, release=release)
+        measured("score", "--config", project.config, release=release)
         for day in (monday + timedelta(n) for n in range(7)):
             project.deliver(day)
             shares.append(project.forecast(day, arguments.workers, release)[1])

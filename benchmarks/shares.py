@@ -67,7 +67,8 @@ def after_start_up(run: Callable[..., Any]) -> Callable[..., Any]:
         dask.__enter__ = with_warm_workers(dask.__enter__)
         engine = import_module("prefect.task_engine").SyncTaskRunEngine
         engine.call_task_fn = timed(engine.call_task_fn)
-        runner._wait_for_server()
+        # Release 0.1 has the second.
+        (runner._server.wait if hasattr(runner, "_server") else runner._wait_for_server)()
         before.update(so_far())
         return run(runner, *args, **kwargs)
 

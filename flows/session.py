@@ -4,8 +4,8 @@ import json
 import os
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import date
@@ -176,6 +176,14 @@ class Session:
         return outcome
 
 
+@contextmanager
+def _cleaning_up() -> Iterator[None]:
+    """Not part of the flow's own function: Prefect pickles that for Dask, with all the globals that it names."""
+    with ExitStack() as stack:
+        stack.callback(_cleanup.reset, _cleanup.set(stack))
+        yield
+
+
 def _alert_to(error: Exception, flow: str) -> None:
     cause = str(error) if isinstance(error, DayaheadError) else f"{type(error).__name__}: {error}"
     lines = error.lines() if isinstance(error, SitesFailed) else [("", cause)]
@@ -191,8 +199,7 @@ def dayahead_flow(name: str, run_name: Callable[[], str] | str) -> Callable[[Cal
         @wraps(function)
         def ending_plainly(*args: P.args, **kwargs: P.kwargs) -> Any:
             try:
-                with ExitStack() as stack:
-                    stack.callback(_cleanup.reset, _cleanup.set(stack))
+                with _cleaning_up():
                     return function(*args, **kwargs)
             except Exception as error:
                 if deployment.id or (name in WATCHED_FLOWS and not (sys.stdin and sys.stdin.isatty())):
