@@ -3,6 +3,7 @@
 import glob
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 from uuid import UUID
@@ -25,6 +26,8 @@ from ..flows.project import Project
 
 UNDER_WAY = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
 INTERRUPTED = "Its process was killed, or its machine went down. What it had stored is kept."
+
+_command: ContextVar[tuple[Project, ExitStack]] = ContextVar("command")
 
 
 def close(client: SyncPrefectClient, run: FlowRun, state: State[Any]) -> FlowRun:
@@ -57,13 +60,16 @@ def marking(project: Project, flow: Flow[..., Any]) -> Iterator[Flow[..., Any]]:
         with get_client(sync_client=True) as client:
             close_killed_commands(client, project)
     with ExitStack() as stack:
+        stack.callback(_command.reset, _command.set((project, stack)))
+        yield flow.with_options(on_running=[_lock_mark])
 
-        def mark(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
-            with suppress(OSError):
-                stack.callback(_mark(project, flow_run.id).unlink, missing_ok=True)
-                stack.enter_context(FileLock(_mark(project, flow_run.id), thread_local=False))
 
-        yield flow.with_options(on_running=[mark])
+def _lock_mark(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """No closure, as Prefect pickles the flow with its hooks for Dask."""
+    project, stack = _command.get()
+    with suppress(OSError):
+        stack.callback(_mark(project, flow_run.id).unlink, missing_ok=True)
+        stack.enter_context(FileLock(_mark(project, flow_run.id), thread_local=False))
 
 
 def close_killed_commands(client: SyncPrefectClient, project: Project) -> list[FlowRun]:
