@@ -1,5 +1,6 @@
 """The `dayahead` command."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -59,6 +60,8 @@ def _main(
 
 
 def main() -> None:
+    # Each full collection walks the million objects of torch, Prefect and Great Expectations.
+    gc.set_threshold(20_000)
     try:
         app()
     except DayaheadError as error:

@@ -1,5 +1,6 @@
 """Where batches of sites are computed: threads, local Dask workers, or a Dask cluster."""
 
+import gc
 import logging
 import os
 import re
@@ -22,6 +23,14 @@ T = TypeVar("T")
 
 # Beyond a few, threads mostly wait for the interpreter's lock.
 MAX_DEFAULT_THREADS = 4
+# By default, Dask's workers give each freed array back to the system, which slows training by a fifth or more, and
+# watch themselves a hundred times a second for a dashboard that is not there.
+LOCAL_DASK = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+}
 
 
 @dataclass(frozen=True)
@@ -75,8 +84,7 @@ def task_runner(workers: Workers) -> Iterator[tuple["TaskRunner[Any]", int]]:
         "silence_logs": logging.CRITICAL,
     }
     with ExitStack() as stack:
-        # By default Dask's workers give each freed array back to the system, which slows training by a fifth or more.
-        stack.enter_context(config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}))
+        stack.enter_context(config.set(LOCAL_DASK))
         runner = stack.enter_context(
             DaskTaskRunner(address=workers.address, cluster_kwargs=None if workers.address else local)
         )
@@ -87,6 +95,8 @@ def task_runner(workers: Workers) -> Iterator[tuple["TaskRunner[Any]", int]]:
                 f"no Dask worker can be reached at {workers.address or 'the local cluster'}: {error}. "
                 "Start the scheduler and its workers, or use --workers threads."
             ) from None
+        if not workers.address:
+            runner.client.run(gc.set_threshold, *gc.get_threshold())
         yield runner, max(workers.count, sum(runner.client.nthreads().values()))
 
 
