@@ -69,7 +69,7 @@ def catches_up_and_follows_a_late_file(serve, campus):
 
 def fails_only_the_site_with_a_typo(serve, campus):
     run_id = serve.launch("forecast", campus.place.instant(campus.yesterday, time(9)))
-    serve.said(f"forecast-{campus.yesterday}: failed.\n    site 'typo': ")
+    serve.said(f"forecast-{campus.yesterday}: failed.\n    {campus.folder / 'dayahead.toml'}, site 'typo': ")
     assert campus.revisions(campus.yesterday) == {HALL: 1, "late": 1}
     wait_until(lambda: {"ingest", "validate", "store"} <= {task["name"] for task in serve.of_run("task_runs", run_id)})
     return run_id

@@ -28,6 +28,10 @@ def timeline(monday=MONDAY, place=ROME, seed=0):
     return timeline_of(by_day(office(monday, 70, 14, place=place, seed=seed)))
 
 
+def levels_of(windows):
+    return quantiles_by(shipped(), [windows])[0]
+
+
 def windows(*days, hour=0, days_ahead=2):
     ends = np.array(days) * 24 + hour
     return timeline().windows(ends, ends, days_ahead)
@@ -77,16 +81,16 @@ def test_quantiles_are_ordered_and_follow_the_unit_whatever_is_missing(seed, day
         np.where(rng.random(v.shape) < missing, np.nan, v) for v in (whole.load, whole.temperature_c)
     )
     load[0, PAST_DAYS - 1, -1] = 100
-    levels = quantiles_by(shipped(), Windows(load, temperature_c, whole.calendar))
+    levels = levels_of(Windows(load, temperature_c, whole.calendar))
     assert np.isfinite(levels).all() and (np.diff(levels) >= 0).all()
-    scaled = quantiles_by(shipped(), Windows(load * 10**power, temperature_c, whole.calendar))
+    scaled = levels_of(Windows(load * 10**power, temperature_c, whole.calendar))
     assert scaled / 10**power == pytest.approx(levels, rel=1e-3, abs=0.05)
 
 
 def test_a_forecast_does_not_depend_on_its_batch_and_hardly_on_its_horizon():
-    alone = quantiles_by(shipped(), windows(70))
-    assert quantiles_by(shipped(), windows(20, 70, 3))[1] == pytest.approx(alone[0], rel=1e-4)
-    assert quantiles_by(shipped(), windows(70, days_ahead=7))[0, :2] == pytest.approx(alone[0], rel=0.02)
+    alone = levels_of(windows(70))
+    assert levels_of(windows(20, 70, 3))[1] == pytest.approx(alone[0], rel=1e-4)
+    assert levels_of(windows(70, days_ahead=7))[0, :2] == pytest.approx(alone[0], rel=0.02)
 
 
 def test_a_head_gives_the_weighted_mean_of_earlier_days():
@@ -107,7 +111,7 @@ def test_a_head_gives_the_weighted_mean_of_earlier_days():
 
 def test_the_loss_is_the_pinball_loss():
     examples = plain_examples(archive_of([timeline()]), 5)
-    levels, losses = quantiles_by(shipped(), examples.windows), []
+    levels, losses = levels_of(examples.windows), []
     for index in zip(*np.nonzero(np.isfinite(examples.actual)), strict=True):
         for share, level in zip(QUANTILES.values(), levels[index], strict=True):
             miss = (examples.actual[index] - level) / examples.unit[index[0]]

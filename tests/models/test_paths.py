@@ -22,6 +22,8 @@ from dayahead.series.history import grid
 LEVELS, HOUR, START = list(QUANTILES.values()), pd.Timedelta(hours=1), ROME.instant(MONDAY)
 NORMAL_KW = np.tile(100 + 10 * norm.ppf(LEVELS), (24, 1))
 NOISE = Dependence(MONDAY, START, HOUR, 7)
+# Beyond q05 and q95 the paths have heavy tails. They add to the spread of a sum of many independent errors.
+SD_KW = draw(NORMAL_KW, NOISE, 2000).std()
 
 
 def learnt(errors, seed=0, causes=None):
@@ -68,17 +70,17 @@ def test_the_spread_of_a_total_is_that_of_normal_errors_with_this_correlation(sh
     common = random.normal(size=(200, 24))
     errors = [np.sqrt(shared) * common + np.sqrt(1 - shared) * random.normal(size=(200, 24)) for _ in range(count)]
     found = total_of(*(member(learnt(own, n)) for n, own in enumerate(errors)))
-    expected_kw = 2 * norm.ppf(0.95) * 10 * np.sqrt(count + count * (count - 1) * shared)
+    expected_kw = 2 * norm.ppf(0.95) * (10 if shared else SD_KW) * np.sqrt(count + count * (count - 1) * shared)
     assert (found.q95 - found.q05).mean() == pytest.approx(expected_kw, rel=0.1)
     assert (found.forecast_kw == 1000).all() and (found.lower_kw == 600).all() and (found.upper_kw == 1300).all()
 
 
-@pytest.mark.parametrize(("lasting", "hours"), [(True, 24), (False, np.sqrt(24))])
-def test_the_energy_is_as_uncertain_as_its_errors_are_lasting(lasting, hours):
+@pytest.mark.parametrize(("lasting", "sd_kwh"), [(True, 24 * 10), (False, np.sqrt(24) * SD_KW)])
+def test_the_energy_is_as_uncertain_as_its_errors_are_lasting(lasting, sd_kwh):
     errors = np.random.default_rng(0).normal(size=(2000, 1 if lasting else 24)) * np.ones(24)
     stamps = grid(START, START + 24 * HOUR, HOUR)
     (day,) = whole_days(stamps, HOUR, ROME.timezone, NORMAL_KW[:, 3], draw(NORMAL_KW, learnt(errors), 2000))
-    assert day["energy_kwh_q95"] - day["energy_kwh_q05"] == pytest.approx(2 * norm.ppf(0.95) * 10 * hours, rel=0.12)
+    assert day["energy_kwh_q95"] - day["energy_kwh_q05"] == pytest.approx(2 * norm.ppf(0.95) * sd_kwh, rel=0.1)
     # The median of the largest of 24 independent normal values.
     assert day["peak_kw"] == pytest.approx(100 if lasting else 100 + 10 * norm.ppf(0.5 ** (1 / 24)), abs=2)
 

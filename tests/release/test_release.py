@@ -76,6 +76,13 @@ def test_a_released_store_shows_every_row_and_forecasts_the_next_day(archive, cl
         rows = [[row[n] for n in positions] for row in present[name]["rows"]]
         assert view["rows"] and sorted(rows, key=str) == sorted(view["rows"], key=str), name
 
+    energies = query(
+        tmp_path,
+        """SELECT sum(energy_kwh) AS kwh FROM days UNION ALL
+           SELECT sum(forecast_kw * step_minutes / 60) FROM forecasts JOIN forecast_origins USING (forecast_id)""",
+    ).kwh
+    assert energies[0] == pytest.approx(energies[1]) and energies[0] > 0
+
     before = cli("export", "forecasts", "--revision", "all").out
     for name in ("load.csv", "weather.csv"):
         (tmp_path / name).touch()
