@@ -1,4 +1,4 @@
-"""Portfolios of simulated offices: scaling, where the time goes, and what years of history cost."""
+"""Portfolios of simulated offices: what years of history cost, the size of the store, memory, and the report."""
 
 import argparse
 import tempfile
@@ -16,38 +16,6 @@ from dayahead.sources.simulation import simulated_office
 from dayahead.store.connection import Store
 
 HYBRID = 'model = "hybrid"'
-SHARES = (str(Path(__file__).with_name("shares.py")),)
-
-
-def scaling(folder: Path) -> None:
-    costs = {}
-    for sites, workers in ((20, "threads:1"), (20, "dask:1"), (200, "dask:1"), (200, "dask:2")):
-        config = simulated_project(folder / f"{sites}-{workers[-1]}-{workers[0]}", sites, 14, 1, 60, HYBRID)
-        output = config.with_name("out.csv")
-        cost = measured("forecast", "--config", config, "--date", MONDAY, "--workers", workers, "--output", output)
-        costs[sites, workers] = cost, output.read_text()
-        print(f"{sites} sites, {workers}: {cost}", flush=True)
-    (alone, small, large, both) = costs.values()
-    print(f"the same numbers on Dask: {alone[1] == small[1] and large[1] == both[1]}")
-    print(
-        f"200 sites beside 20: time {large[0].seconds / small[0].seconds:.1f}, "
-        f"memory {large[0].tree_mb / small[0].tree_mb:.2f}"
-    )
-    print(f"two workers beside one: {large[0].seconds / both[0].seconds:.2f} times faster")
-
-
-def _shares(config: Path, *arguments: object) -> None:
-    cost = measured(*arguments, "--config", config, "--workers", "threads:1", program=SHARES)
-    print(cost, *cost.output.splitlines()[-6:], sep="\n")
-
-
-def thousand(folder: Path) -> None:
-    _shares(simulated_project(folder, 1000, 14, 1, 60, 'model = "arx"'), "forecast", "--date", MONDAY)
-
-
-def backfill(folder: Path) -> None:
-    config = simulated_project(folder, 20, 14, 28, 60, HYBRID)
-    _shares(config, "backfill", "--from", MONDAY, "--to", MONDAY + timedelta(27))
 
 
 def _with_past_forecasts(store: Store, days: int) -> None:
@@ -55,7 +23,8 @@ def _with_past_forecasts(store: Store, days: int) -> None:
     shifted = {
         "issues": "day - n::INTEGER AS day, first_at - to_days(n) AS first_at, end_at - to_days(n) AS end_at,",
         **dict.fromkeys(("points", "parts", "actuals"), "timestamp - to_days(n) AS timestamp,"),
-        "scores": "",
+        "days": "forecast_day - n::INTEGER AS forecast_day,",
+        **dict.fromkeys(("scores", "dependence"), ""),
     }
     with store.writing() as db:
         for table, columns in shifted.items():
@@ -120,7 +89,7 @@ def report(folder: Path) -> None:
         named = "'office-' || n AS site, validation_key || n AS validation_key"
         numbered = "forecast_id + 100000 * n AS forecast_id"
         changes = {"issues": f"{named}, {numbered}", "validations": named}
-        for table in ("issues", "validations", "points", "parts", "actuals", "scores"):
+        for table in ("issues", "validations", "points", "parts", "actuals", "scores", "days", "dependence"):
             copy = f"SELECT t.* REPLACE ({changes.get(table, numbered)}) FROM internal.{table} t, range(1, 200) r(n)"
             db.execute(f"INSERT INTO internal.{table} {copy}")
     print(
@@ -128,7 +97,7 @@ def report(folder: Path) -> None:
     )
 
 
-BENCHMARKS = {run.__name__: run for run in (scaling, thousand, backfill, years, size, memory, history, report)}
+BENCHMARKS = {run.__name__: run for run in (years, size, memory, history, report)}
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="+", choices=BENCHMARKS)
 for name in parser.parse_args().names:

@@ -105,7 +105,8 @@ with tempfile.TemporaryDirectory() as scratch:
     hours, days = backtest(Path(scratch), list(peaks), totals)
 
 scores = pd.DataFrame({name: total_scores(hours, name, members) for name, members in totals.items()}).T
-print(scores.groupby(lambda name: name.rpartition(" ")[0]).mean().round(2).to_string())
+for kind in (lambda name: name.rpartition(" ")[0], lambda name: len(totals[name])):
+    print(scores.groupby(kind).mean().assign(totals=scores.groupby(kind).size()).round(2).to_string())
 hours["week"] = hours.day.map(lambda day: day.isocalendar().week)
 kinds = hours.site.map(lambda name: name.rpartition(" ")[0] or f"{name.partition('-')[0]} sites").rename("held, %")
 print(hours.groupby([kinds, "week"]).apply(metrics.coverage).unstack().round(1).to_string())
