@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..errors import ModelError
 from ..models.protocol import Fitted, Prediction, all_predicted_by, attempt_with
-from ..series.columns import FORECAST, QUANTILES
+from ..series.columns import FORECAST, QUANTILES, columns_of, table_of
 from ..series.history import History
 from ..stages import stage
 from .cases import Case, Fits, by_model
@@ -32,7 +32,8 @@ def predict(cases: Sequence[Case], fits: Fits) -> Predictions:
 def _plausible(made: Prediction, fitted: Fitted, history: History) -> Prediction:
     table = made.table
     if not history.exports and (table.to_numpy() < 0).any():
-        table = table.assign(**{str(name): table[name].clip(lower=0) for name in table.filter([FORECAST, *QUANTILES])})
+        columns = {name: kw.clip(0) if name in (FORECAST, *QUANTILES) else kw for name, kw in columns_of(table).items()}
+        table = table_of(columns, table.index)
     return Prediction(table, (*fitted.notes, *made.notes))
 
 

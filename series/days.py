@@ -18,8 +18,9 @@ HOURS = 24
 
 def nanmean(values: Floats, axis: int) -> Floats:
     """NaN where nothing is known, without NumPy's warning."""
-    count = np.isfinite(values).sum(axis)
-    return np.asarray(np.nansum(values, axis) / np.where(count, count, np.nan))
+    known = np.isfinite(values)
+    count = known.sum(axis)
+    return np.asarray(np.where(known, values, 0).sum(axis) / np.where(count, count, np.nan))
 
 
 def bridged(series: Floats, default: float = 0.0) -> Floats:
@@ -75,7 +76,8 @@ class Days:
         per_hour = self.slots // HOURS
 
         def means(matrix: Floats) -> Floats:
-            return nanmean(matrix.reshape(len(matrix), HOURS, per_hour), 2)
+            # NumPy is slow to add along a short last axis.
+            return nanmean(matrix.reshape(-1, per_hour).T.copy(), 0).reshape(-1, HOURS)
 
         weather = {name: means(matrix) for name, matrix in self.weather.items()}
         return replace(
