@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pandas as pd
 from common import readings_of, settings_argument, window_of
+from threadpoolctl import threadpool_limits
 
 from dayahead.expectations.validation import validate
 from dayahead.method.cases import Case
@@ -44,6 +45,8 @@ def week_of(name: str, history_days: int) -> Week:
 
 
 def ours(weeks: list[Week]) -> Counter[str]:
+    # As in a flow. Idle BLAS threads spin, and would double the processor time.
+    threadpool_limits(1)
     spent: Counter[str] = Counter()
 
     def timed(name: str, doing: str, call: Callable[[], object]) -> object:
