@@ -77,7 +77,8 @@ def load_suite(window: Window, load_kw: Floats, stamps: pd.DatetimeIndex) -> Ite
     yield rule("stuck-meter", f"a stuck meter: the same load for over {MAX_FLAT_HOURS} h", flat, high=MAX_FLAT_HOURS)
     history = History(pd.DataFrame({LOAD: load_kw}, stamps), window.step, place_of(site))
     changes, factors = lasting_changes(history), np.ones(len(stamps))
-    factors[stamps.get_indexer(pd.Index([c.at for c in changes]))] = [max(c.factor, 1 / c.factor) for c in changes]
+    for change in changes:
+        factors[stamps.get_loc(change.at)] = max(change.factor, 1 / change.factor)
     yield replace(rule("scale-jump", "a lasting jump in the load's scale", factors, high=MAX_SCALE_FACTOR), masks=False)
     multiple = measures.times_the_peak(at_the_newest_level(history, changes), DAY // window.step, closed)
     catch_up = measures.catching_up(load_kw, multiple, minimum)

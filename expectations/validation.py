@@ -87,5 +87,6 @@ def _check(rule: Rule, flags: NDArray[np.bool_]) -> Check:
     if len(starts):
         apart = np.diff(starts) > 1.5 * rule.seconds
         ends = (starts[np.append(True, apart)], starts[np.append(apart, True)] + rule.seconds)
-        periods = list(zip(*(pd.to_datetime(side, unit="s", utc=True) for side in ends), strict=True))
+        instants = ([pd.Timestamp(round(at * 1e6), unit="us", tz="UTC") for at in side.tolist()] for side in ends)
+        periods = list(zip(*instants, strict=True))
     return Check(rule.name, rule.variable, rule.description, rule.masks, len(starts), tuple(periods))

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from ..errors import ModelError
 from ..models.protocol import Fitted, Model, Training
 from ..models.registry import Entry
 from ..models.weather.methods import methods_of
-from ..series.columns import FORESEEN, LOAD
+from ..series.columns import FORESEEN, LOAD, columns_of
 from ..series.fingerprint import fingerprint
 from ..series.history import History, schedule_of
 from ..series.windows import THESIS_DAYS
@@ -86,6 +87,7 @@ def case_of(
 
 def _learnable(history: History) -> list[str]:
     """The variables that are whole on most of the last days that have load."""
-    present = history.table.notna().groupby(history.place.clock(history.stamps).normalize())
-    whole = present.all()[present.any()[LOAD]].iloc[-THESIS_DAYS:]
-    return [name for name in history.variables if whole[name].sum() > len(whole) / 2]
+    days, day = history.place.dates(history.stamps)
+    gaps = {name: np.bincount(day, np.isnan(values), len(days)) for name, values in columns_of(history.table).items()}
+    last = np.flatnonzero(gaps[LOAD] < np.bincount(day, minlength=len(days)))[-THESIS_DAYS:]
+    return [name for name in history.variables if (gaps[name][last] == 0).sum() > len(last) / 2]

@@ -31,10 +31,13 @@ def _recent(window: Window, found: Validation) -> pd.DataFrame:
 
 def _under_the_floor(window: Window, found: Validation) -> tuple[float, str]:
     """The share of the recent readings that it discards, and what to do. Zeros are an outage, and no reason to."""
-    site, recent = window.site, _recent(window, found)
+    site, every_kw = window.site, window.load[LOAD].to_numpy()
+    if site.min_load_kw is None or not ((every_kw < site.min_load_kw) & (every_kw != 0)).any():
+        return 0.0, ""
+    recent = _recent(window, found)
     stamps = pd.DatetimeIndex(recent.timestamp)
     load_kw = recent[LOAD][(recent[LOAD] != 0) & ~is_in_closure(stamps, site) & ~is_ignored(stamps, window)]
-    if site.min_load_kw is None or not (low := load_kw < site.min_load_kw).any():
+    if not (low := load_kw < site.min_load_kw).any():
         return 0.0, ""
     return float(low.mean()), (
         f"{low.mean():.0%} of the recent readings are below min_load_kw ({site.min_load_kw:g} kW) and are left out; "

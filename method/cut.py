@@ -126,10 +126,9 @@ def cut(
             )
         training = trainings[first, end, step]
         ahead = window.end - DAY, place.instant(day + timedelta(site.horizon_days)) + DAY
-        provider = period.provider[
-            (period.provider.issued_at <= issued_at)
-            & period.provider.timestamp.between(ahead[0] - THESIS_DAYS * DAY, ahead[1])
-        ]
+        if len(provider := period.provider):
+            wanted = provider.timestamp.between(ahead[0] - THESIS_DAYS * DAY, ahead[1])
+            provider = provider[wanted & (provider.issued_at <= issued_at)]
         inputs = _known(period.inputs, issued_at, start, ahead[1] + MAX_HOLD)
         observed = period.weather[period.weather.timestamp.between(*ahead)] if observed_weather else None
         said = ("observed weather is used in place of a forecast", *notes) if observed_weather else notes

@@ -14,7 +14,7 @@ COARSEST_WEATHER_SECONDS = 6 * 3600
 
 
 def seconds(stamps: "pd.Series[pd.Timestamp] | pd.DatetimeIndex") -> Floats:
-    return pd.DatetimeIndex(stamps).as_unit("us").to_numpy("datetime64[us]").astype(np.int64) / 1e6
+    return np.asarray(stamps.array, "datetime64[us]").view(np.int64) / 1e6
 
 
 def choose_step(load: pd.DataFrame, step_minutes: int | None) -> pd.Timedelta:
@@ -28,24 +28,26 @@ def choose_step(load: pd.DataFrame, step_minutes: int | None) -> pd.Timedelta:
 
 def load_on_grid(load: pd.DataFrame, stamps: pd.DatetimeIndex, step: pd.Timedelta) -> Floats:
     """Each interval's mean power, from the readings that overlap it. NaN where they cover too little of it."""
-    load = load[load[LOAD].notna()]
-    if load.empty or stamps.empty:
+    read_kw = load[LOAD].to_numpy(float)
+    if not (known := ~np.isnan(read_kw)).any() or stamps.empty:
         return np.full(len(stamps), np.nan)
-    starts = seconds(load.timestamp)
-    ends = starts + np.round(load.minutes.to_numpy() * 60, 3)
+    starts = seconds(load.timestamp)[known]
+    ends = starts + np.round(load.minutes.to_numpy()[known] * 60, 3)
     borders = seconds(stamps[:1])[0] + step.total_seconds() * np.arange(len(stamps) + 1)
     cuts = np.unique(np.concatenate([starts, ends, borders]).clip(borders[0], borders[-1]))
     reading = np.searchsorted(starts, cuts[:-1], "right") - 1
     interval = np.searchsorted(borders, cuts[:-1], "right") - 1
     share = np.diff(cuts) / step.total_seconds() * ((reading >= 0) & (cuts[:-1] < ends[reading]))
     covered = np.bincount(interval, share, len(stamps))
-    total_kw = np.bincount(interval, share * load[LOAD].to_numpy()[reading], len(stamps))
+    total_kw = np.bincount(interval, share * read_kw[known][reading], len(stamps))
     return np.round(total_kw / np.where(covered >= MIN_COVERED_SHARE, covered, np.nan), 9)
 
 
 def sample_seconds(times: Floats) -> float:
     """The usual step between weather samples."""
-    return min(float(np.median(np.diff(times))), COARSEST_WEATHER_SECONDS) if len(times) > 1 else 3600.0
+    if not len(steps := np.diff(times)):
+        return 3600.0
+    return min(float(steps[0] if (steps == steps[0]).all() else np.median(steps)), COARSEST_WEATHER_SECONDS)
 
 
 def interpolated(times: Floats, values: Floats, wanted: Floats, max_gap_hours: float) -> Floats:

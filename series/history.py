@@ -1,8 +1,9 @@
 """What a model may know: a building's place, its forecasting schedule, and its history up to one moment."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import cast
 from zoneinfo import ZoneInfo
 
@@ -36,12 +37,20 @@ class Place:
 
     def clock(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """What the local clock shows at these instants, without a zone."""
-        return stamps.tz_convert(self.timezone).tz_localize(None)
+        return _clock(self.timezone, stamps.unit, np.asarray(stamps.array, f"M8[{stamps.unit}]").tobytes(), stamps.name)
 
     def dates(self, stamps: pd.DatetimeIndex) -> tuple[list[date], NDArray[np.intp]]:
         """The local days of these instants, and for each instant which of them it is in."""
         days, which = np.unique(self.clock(stamps).to_numpy("datetime64[D]"), return_inverse=True)
         return days.tolist(), which
+
+
+@lru_cache(maxsize=32)
+def _clock(zone: str, unit: str, stamps: bytes, name: Hashable) -> pd.DatetimeIndex:
+    """Each stage asks for the same grid, and so does each site of a batch."""
+    return (
+        pd.DatetimeIndex(np.frombuffer(stamps, f"M8[{unit}]"), tz="UTC", name=name).tz_convert(zone).tz_localize(None)
+    )
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,8 @@ def steps(levels: Floats, least: float) -> list[tuple[int, float]]:
         before, after = around[:, :DAYS_BEFORE], around[:, DAYS_BEFORE:]
         old = _median(before[:, -DAYS_AFTER:])
         shift = _median(after) - old
+        if not (np.abs(shift) > least).any():
+            break
         moved, scatter = ((side - old[:, None]) / np.where(shift, shift, np.nan)[:, None] for side in (after, before))
         usual = 1.48 * _median(np.abs(before - _median(before)[:, None]))
         large = np.abs(shift) > np.clip(TIMES_THE_SCATTER * usual, least, max(least, np.log(CLEAR_FACTOR)))
@@ -103,6 +105,8 @@ def lasting_changes(history: History, explained: Sequence[int] = ()) -> list[Cha
         busy = (usual_kw > 0.5 * usual_kw.max())[days.weekdays] & ~is_holiday(days.dates, days.place)
         (used, levels), least = _logs(peak_kw, ordinary & busy), CLEAR_FACTOR
     found = [(int(used[n - 1]), int(used[n]), shift) for n, shift in steps(levels, np.log(least))]
+    if not found:
+        return []
     comparable = ordinary & whole & ~is_holiday(days.dates, days.place)
     where, changes = positions(history.stamps, days.first, history.place, history.step), []
     for n, (last_old, first_new, shift) in enumerate(found):

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..settings import Site
-from .columns import WEATHER
+from .columns import WEATHER, Floats
 from .fingerprint import fingerprint
 from .grid import seconds
 
@@ -47,10 +48,17 @@ class Period:
     provider: pd.DataFrame
     inputs: pd.DataFrame = field(default_factory=pd.DataFrame)
 
+    @cached_property
+    def _load_ends(self) -> Floats:
+        return seconds(self.load.timestamp) + np.round(self.load.minutes.to_numpy() * 60, 3)
+
+    @cached_property
+    def _is_measured(self) -> dict[str, NDArray[np.bool_]]:
+        return {name: ~np.isnan(self.weather[name].to_numpy(float)) for name in WEATHER}
+
     def ended(self, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
         """The load readings whose intervals reach past `start` and have ended by `end`."""
-        ends = seconds(self.load.timestamp) + np.round(self.load.minutes.to_numpy() * 60, 3)
-        first, stop = ends.searchsorted([start.timestamp(), end.timestamp()], "right")
+        first, stop = self._load_ends.searchsorted([start.timestamp(), end.timestamp()], "right")
         return self.load.iloc[first:stop].reset_index(drop=True)
 
     def window(
@@ -63,9 +71,11 @@ class Period:
     ) -> Window:
         """The meter's readings end at `load_until`, if that is earlier."""
         load_end = min(end, load_until or end)
-        weather = self.weather.iloc[slice(*self.weather.timestamp.searchsorted([start, end]))]
-        weather = weather.drop(columns=[name for name in WEATHER if weather[name].isna().all()])
-        return Window(site, start, end, step, self.ended(start, load_end), weather.reset_index(drop=True), load_end)
+        rows = slice(*seconds(self.weather.timestamp).searchsorted([start.timestamp(), end.timestamp()]))
+        empty = [name for name, known in self._is_measured.items() if not known[rows].any()]
+        kept = [n for n, name in enumerate(self.weather) if name not in empty]
+        weather = self.weather.iloc[rows].take(kept, axis=1).reset_index(drop=True)
+        return Window(site, start, end, step, self.ended(start, load_end), weather, load_end)
 
 
 def floor_for(load_kw: "pd.Series[float]") -> float | bool:
