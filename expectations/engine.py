@@ -110,15 +110,20 @@ def broken(rules: Sequence[Rule]) -> list[NDArray[np.bool_]]:
     for n, rule in enumerate(rules):
         alike[rule.name, rule.low, rule.high].append(n)
     columns = {f"{name} from {low} to {high}": (low, high, members) for (name, low, high), members in alike.items()}
-    values = {name: np.concatenate([rules[n].values for n in members]) for name, (*_, members) in columns.items()}
-    table = pd.DataFrame({name: pd.Series(column) for name, column in values.items()})
+    # Most values recur, so each is judged once.
+    distinct = {
+        name: pd.factorize(np.concatenate([rules[n].values for n in members]), use_na_sentinel=False)
+        for name, (*_, members) in columns.items()
+    }
+    table = pd.DataFrame({name: pd.Series(values) for name, (_, values) in distinct.items()})
     with own_context() as context:
         judged = verdicts(whole_table(context), table, [between(name, *limits[:2]) for name, limits in columns.items()])
     found: dict[int, NDArray[np.bool_]] = {}
     for (name, (*_, members)), verdict in zip(columns.items(), judged, strict=True):
         if verdict.rows is None:
             raise RuntimeError(f"Great Expectations could not run the check {name}: {verdict.fault}")
-        flags = np.zeros(len(values[name]), bool)
-        flags[verdict.rows] = True
+        is_broken = np.zeros(len(table), bool)
+        is_broken[verdict.rows] = True
+        flags = is_broken[distinct[name][0]]
         found.update(zip(members, np.split(flags, np.cumsum([len(rules[n].values) for n in members])), strict=False))
     return [found[n] for n in range(len(rules))]
