@@ -1,5 +1,6 @@
 """The `dayahead` command."""
 
+import atexit
 import gc
 import os
 import sys
@@ -60,8 +61,9 @@ def _main(
 
 
 def main() -> None:
-    # Each full collection walks the million objects of torch, Prefect and Great Expectations.
+    # Each full collection walks the million objects of torch, Prefect and Great Expectations, also at exit.
     gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except DayaheadError as error:

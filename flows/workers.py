@@ -6,7 +6,7 @@ import os
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from importlib.util import find_spec
@@ -97,7 +97,14 @@ def task_runner(workers: Workers) -> Iterator[tuple["TaskRunner[Any]", int]]:
             ) from None
         if not workers.address:
             runner.client.run(gc.set_threshold, *gc.get_threshold())
+            stack.callback(_spare_the_last_collection, runner.client)
         yield runner, max(workers.count, sum(runner.client.nthreads().values()))
+
+
+def _spare_the_last_collection(client: Any) -> None:
+    """A worker would spend seconds of its exit on freeing what it has imported."""
+    with suppress(OSError):
+        client.run(gc.freeze, on_error="ignore")
 
 
 class Pool:
