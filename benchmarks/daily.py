@@ -7,10 +7,10 @@ import argparse
 import json
 import shutil
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import cycle
+from itertools import cycle, product
 from pathlib import Path
 
 import pandas as pd
@@ -79,22 +79,20 @@ def _said(per_site: dict[str, float]) -> str:
 
 
 def week(settings: Settings, folder: Path, arguments: argparse.Namespace) -> None:
-    """Seven days from a Monday, in this checkout and in an earlier release's, side by side."""
+    """Seven days from a Monday, in this checkout and in an earlier release's, by turns."""
     count, monday = arguments.sites[0], arguments.monday
 
-    def seven_days(name: str, release: Path | None) -> dict[str, float]:
-        project, shares = portfolio(settings, folder / name, count, monday), []
-        measured("score", "--config", project.config, release=release)
-        for day in (monday + timedelta(n) for n in range(7)):
-            project.deliver(day)
-            shares.append(project.forecast(day, arguments.workers, release)[1])
-            print(f"{name}, {day:%A}, ms a site: {_said(_mean(shares[-1:], count))}", flush=True)
-        return _mean(shares, count)
-
-    with ThreadPoolExecutor() as pool:
-        ours, theirs = pool.map(seven_days, ("now", "release"), (None, arguments.release))
+    releases = {"now": None, "release": arguments.release}
+    projects, shares = {name: portfolio(settings, folder / name, count, monday) for name in releases}, defaultdict(list)
+    for name, release in releases.items():
+        measured("score", "--config", projects[name].config, release=release)
+    for day, name in product((monday + timedelta(n) for n in range(7)), releases):
+        projects[name].deliver(day)
+        shares[name].append(projects[name].forecast(day, arguments.workers, releases[name])[1])
+        print(f"{name}, {day:%A}, ms a site: {_said(_mean(shares[name][-1:], count))}", flush=True)
+    ours, theirs = (_mean(shares[name], count) for name in releases)
     for name, parts in (("all processes", ("own", "others")), ("the flow's own process", ("own",))):
-        now, before = (sum(shares[part] for part in parts) for shares in (ours, theirs))
+        now, before = (sum(mean[part] for part in parts) for mean in (ours, theirs))
         print(f"{name}: {now:.3f} s a site and day, the release {before:.3f} s, ratio {now / before:.2f}")
 
 
