@@ -16,8 +16,10 @@ from dayahead import forecast
 from dayahead.cli.main import app
 from dayahead.flows.project import open_project
 from dayahead.models import registry
+from dayahead.outputs.days import DAY_COLUMNS
 from dayahead.series.metrics import METRICS
-from dayahead.settings import Run, Service, Site, Source
+from dayahead.settings import Alerts, Query, Run, Service, Site, Source, Target
+from dayahead.settings.totals import TotalKeys
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -36,7 +38,8 @@ def project(tmp_path):
     table.drop(columns="load_kw").to_csv(tmp_path / "weather.csv")
     (tmp_path / "export.csv").write_text(blocks("your-data.md", "csv")[0])
     site = {"load": "load.csv", "weather": "weather.csv", "backtest_weeks": [MONDAY]}
-    write_settings(tmp_path, {"office": site}, model="profile")
+    settings = write_settings(tmp_path, {"office": site}, model="profile", horizon_days=2)
+    settings.write_text(settings.read_text() + '\n[[publish]]\npath = "out/latest.csv"\n')
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -84,6 +87,8 @@ def test_every_setting_command_model_metric_and_view_is_documented(tmp_path):
     ).view_name
     expected = {
         "settings.md": [key for table in (Site, Source, Service, Run) for key in table.model_fields],
+        "delivering.md": {*Query.model_fields, *Target.model_fields, *Alerts.model_fields} - {*Source.model_fields},
+        "portfolios.md": [*TotalKeys.model_fields, *(name for name in DAY_COLUMNS if "_q" not in name)],
         "architecture.md": typer.main.get_command(app).commands,
         "models.md": [*registry.MODELS, *METRICS],
         "store.md": views,
