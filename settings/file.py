@@ -14,6 +14,7 @@ from pydantic import BeforeValidator, Field, ValidationError
 from ..errors import UsageError, suggest
 from .outputs import Alerts, Target, parse_target
 from .site import NamedFiles, Site, parse_site
+from .sources import SOURCE_KEYS, over_default
 from .totals import Total, parse_total
 from .values import Table, explain
 
@@ -100,8 +101,9 @@ def load_settings(path: Path, tolerant: bool = False) -> Settings:
                 raise faults[name] from None
 
     for name, keys in file.sites.items():
+        sources = {key: over_default(file.defaults.get(key), keys[key]) for key in SOURCE_KEYS if key in keys}
         with alone(name):
-            sites[name], files[name] = parse_site(file.defaults | keys, f"{path}, site '{name}'")
+            sites[name], files[name] = parse_site(file.defaults | keys | sources, f"{path}, site '{name}'")
     for name in file.totals:
         with alone(name):
             totals[name] = parse_total(name, file.totals, sites, file.sites, f"{path}, total '{name}'")

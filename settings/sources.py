@@ -6,6 +6,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from .values import EnvName, Name, Table, Zone
 
+SOURCE_KEYS = ("load", "weather", "weather_forecast", "inputs")
+
 
 class Source(Table):
     """A file, a glob or a list of them, and whatever the files do not say about themselves."""
@@ -65,3 +67,10 @@ def source_or_service(value: Any) -> Any:
 
 
 Files = Annotated[Source, BeforeValidator(_files_or_query)]
+
+
+def over_default(default: Any, own: Any) -> Any:
+    """A site's own value, unless that is a table with options alone, which add to the default source."""
+    if default is None or not isinstance(own, dict) or {"path", "query", "provider"} & set(own):
+        return own
+    return (default if isinstance(default, dict) else {"path": default}) | own

@@ -98,6 +98,18 @@ def test_a_meter_has_another_name_there_and_local_stamps_of_energy(meters):
     assert meters.stored().to_dict() == pytest.approx(LOAD.to_dict())
 
 
+def test_a_sites_options_add_to_the_default_source_and_its_own_source_takes_none_of_the_defaults(tmp_path):
+    sites = {
+        "hall": {"load": {"meter": "17"}, "weather": {"unit": "f"}},
+        "annex": {"load": {"path": "annex.csv"}},
+    }
+    shared = {"url_env": "METERS", "query": SHARED, "unit": "Wh"}
+    hall, annex = open_project(write_settings(tmp_path, sites, load=shared, weather="air.csv")).settings.sites.values()
+    assert (hall.load.query, hall.load.unit, hall.load.meter) == (SHARED, "Wh", "17")
+    assert (hall.weather.path, hall.weather.unit) == ("air.csv", "f")
+    assert (annex.load.path, annex.load.unit, annex.weather.unit) == ("annex.csv", None, None)
+
+
 def test_a_forecast_that_the_overlap_cuts_into_stays_whole(meters):
     issues = pd.date_range(end=ROME.instant(MONDAY), periods=14, freq="D")
     rows = [(str(at), str(at + pd.Timedelta(hours=n)), n / 10) for at in issues for n in range(72)]
