@@ -22,6 +22,7 @@ from .drafts import adopt, log_of, replacing
 Db = duckdb.DuckDBPyConnection
 
 _CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+_FOUND_CURRENT: set[Path] = set()
 
 
 @dataclass(frozen=True)
@@ -140,8 +141,10 @@ class Store:
             schema.migrate(db, 0)
 
     def _open(self, deadline: float, read_only: bool) -> Db:
-        # The version is looked up read-only, so that a store from a newer release stays untouched.
-        db = self._wait_for(deadline, read_only=True)
+        # The version is first looked up read-only, so that a store from a newer release stays untouched. Each opening
+        # is dear, so a store that was current is opened for writing at once, unless that would replay a log.
+        at_once = not read_only and self.path in _FOUND_CURRENT and not log_of(self.path).exists()
+        db = self._wait_for(deadline, read_only=not at_once)
         try:
             found = schema.version(db, self.path)
             if found < len(schema.migrations()):
@@ -153,8 +156,10 @@ class Store:
             db.close()
             with self._wait_for(deadline, read_only=False) as db:
                 schema.migrate(db, found)
-        elif read_only:
-            return db
+        else:
+            _FOUND_CURRENT.add(self.path)
+            if read_only or at_once:
+                return db
         db.close()
         return self._wait_for(deadline, read_only)
 

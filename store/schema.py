@@ -18,12 +18,14 @@ def migrations() -> tuple[str, ...]:
 
 def version(db: duckdb.DuckDBPyConnection, path: Path) -> int:
     """The store's version: 0 for an empty database. A foreign or newer one is refused."""
-    tables = {name for (name,) in db.execute("SELECT table_name FROM duckdb_tables()").fetchall()}
-    if not tables:
-        return 0
-    if "schema_version" not in tables:
-        raise StoreError(f"{path} is a DuckDB file, but not a dayahead store. Name another file with --store.")
-    found = int(db.execute("SELECT max(version) FROM schema_version").fetchall()[0][0])
+    try:
+        found = int(db.execute("SELECT max(version) FROM schema_version").fetchall()[0][0])
+    except (duckdb.CatalogException, duckdb.BinderException):
+        if not db.execute("FROM duckdb_tables()").fetchall():
+            return 0
+        raise StoreError(
+            f"{path} is a DuckDB file, but not a dayahead store. Name another file with --store."
+        ) from None
     if found > len(migrations()):
         raise StoreError(
             f"{path} was written by a newer dayahead (store version {found}; this one reads up to "
