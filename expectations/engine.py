@@ -106,10 +106,10 @@ def between(column: str, low: float | None, high: float | None) -> Expectation:
 
 def broken(rules: Sequence[Rule]) -> list[NDArray[np.bool_]]:
     """For each rule, the values that break it. Rules with the same limits share a column, and all share one run."""
-    alike: dict[tuple[str, float | None, float | None], list[int]] = defaultdict(list)
+    alike: dict[tuple[float | None, float | None], list[int]] = defaultdict(list)
     for n, rule in enumerate(rules):
-        alike[rule.name, rule.low, rule.high].append(n)
-    columns = {f"{name} from {low} to {high}": (low, high, members) for (name, low, high), members in alike.items()}
+        alike[rule.low, rule.high].append(n)
+    columns = {f"from {low} to {high}": (low, high, members) for (low, high), members in alike.items()}
     # Most values recur, so each is judged once.
     distinct = {
         name: pd.factorize(np.concatenate([rules[n].values for n in members]), use_na_sentinel=False)
@@ -121,7 +121,7 @@ def broken(rules: Sequence[Rule]) -> list[NDArray[np.bool_]]:
     found: dict[int, NDArray[np.bool_]] = {}
     for (name, (*_, members)), verdict in zip(columns.items(), judged, strict=True):
         if verdict.rows is None:
-            raise RuntimeError(f"Great Expectations could not run the check {name}: {verdict.fault}")
+            raise RuntimeError(f"Great Expectations could not run the checks {name}: {verdict.fault}")
         is_broken = np.zeros(len(table), bool)
         is_broken[verdict.rows] = True
         flags = is_broken[distinct[name][0]]
