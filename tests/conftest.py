@@ -7,7 +7,9 @@ import socket
 import sys
 import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 
+import certifi
 import pytest
 from hypothesis import settings
 
@@ -20,7 +22,11 @@ single_threaded()
 quiet_prefect(verbose=False)
 LISTENER = socket.create_server(("127.0.0.1", 0))
 HOME = tempfile.TemporaryDirectory(prefix="dayahead-tests-")
+# Each of Prefect's many clients parses all trusted certificates, though the server speaks plain HTTP. One will do.
+CERTIFICATE = Path(HOME.name, "certificate.pem")
+CERTIFICATE.write_text("".join(certifi.contents().partition("-----END CERTIFICATE-----")[:2]))
 os.environ.update(
+    PREFECT_API_SSL_CERT_FILE=str(CERTIFICATE),
     PREFECT_API_URL=api_url_of(LISTENER),
     PREFECT_HOME=HOME.name,
     PREFECT_LOGGING_TO_API_ENABLED="false",

@@ -58,6 +58,8 @@ def stored_forecasts(folder):
 
 
 def count(folder, view):
+    if not (folder / "dayahead.duckdb").exists():
+        return 0
     try:
         return query(folder, f"SELECT count(*) AS n FROM {view}").n[0]
     except duckdb.Error:

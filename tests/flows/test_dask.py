@@ -4,12 +4,13 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pandas as pd
 import pytest
 from buildings import MONDAY
-from projects import count, finished, free_port, offices, query, start, stored_forecasts, wait_until
+from projects import count, free_port, offices, query, stored_forecasts, wait_until
 
 from dayahead.flows.workers import Workers, task_runner
 
@@ -52,18 +53,19 @@ def test_a_cluster_that_loses_a_worker_gives_the_numbers_of_one_process(cli, tmp
         sys.opened = []
         sys.addaudithook(lambda event, arguments: event == "open" and sys.opened.append(str(arguments[0])))
 
+    def kill_a_busy_worker():
+        wait_until(lambda: count(tmp_path / "dask", "forecasts"), pause=0.5)
+        wait_until(lambda: all(client.processing().values()), seconds=120, pause=0.05)
+        workers[0].kill()
+
     client.run(watch_files)
     for folder in ("dask", "alone"):
         offices(tmp_path / folder, 8, model="ensemble", bounds="compact")
-    run = start(tmp_path / "dask", *WEEK, "--workers", address)
-    wait_until(
-        lambda: run.poll() is not None or (count(tmp_path / "dask", "forecasts") and all(client.processing().values())),
-        pause=0.05,
-    )
-    assert run.poll() is None, finished(run)
-    workers[0].kill()
+    with ThreadPoolExecutor() as pool:
+        killing = pool.submit(kill_a_busy_worker)
+        cli(*WEEK, "--config", "dask/dayahead.toml", "--workers", address)
+        killing.result()
     cli(*WEEK, "--config", "alone/dayahead.toml")
-    finished(run)
     pd.testing.assert_frame_equal(
         stored_forecasts(tmp_path / "dask"), stored_forecasts(tmp_path / "alone"), check_exact=True
     )
@@ -77,10 +79,10 @@ def test_local_workers_keep_the_memory_that_they_free(monkeypatch):
         assert runner.client.submit(os.getenv, "MALLOC_TRIM_THRESHOLD_").result() is None
 
 
-def test_local_workers(prefect_server, tmp_path):
+def test_local_workers(cli, tmp_path):
     mean = {"type": "expect_column_mean_to_be_between", "kwargs": {"column": "load_kw", "max_value": 1}}
     (tmp_path / "suite.json").write_text(json.dumps({"expectations": [mean]}))
     offices(tmp_path, 2, model="last-week", expectations="suite.json", run={"workers": "dask:1"})
-    finished(start(tmp_path, "forecast", "--date", MONDAY))
+    cli("forecast", "--date", MONDAY)
     assert count(tmp_path, "forecasts") == 2 * 23
     assert query(tmp_path, "SELECT * FROM validations WHERE NOT passed").check.tolist() == [mean["type"]] * 2

@@ -45,9 +45,9 @@ def test_a_regressor_that_repeats_another_leaves_the_set_bounded():
     assert extremes(regression, 0.11, minimax(regression)[1], np.ones((1, 2)))[0] == pytest.approx([2, 2], abs=0.02)
 
 
-def known_system(noise, **more):
+def known_system(noise, minutes=15, **more):
     """The load, a function of the temperature plus this noise, and that function as a forecast."""
-    history = office(minutes=15)
+    history = office(minutes=minutes)
     truth = 200 + 4 * history.table.temperature_c
     history.table["load_kw"] = truth + noise(len(truth))
 
@@ -66,7 +66,9 @@ def known_system(noise, **more):
 @pytest.mark.parametrize(("regressor", "more"), [("compact", {}), ("full", {}), ("compact", {"spread_kw": 3.0})])
 def test_no_reading_of_a_system_with_bounded_noise_is_outside(regressor, more):
     random = np.random.default_rng(0)
-    history, training, table, errors = known_system(lambda n: 10 * np.sin(random.uniform(-np.pi, np.pi, n)), **more)
+    history, training, table, errors = known_system(
+        lambda n: 10 * np.sin(random.uniform(-np.pi, np.pi, n)), 15 if regressor == "compact" else 30, **more
+    )
     days = [known_on(history, MONDAY + timedelta(n)) for n in range(3 if regressor == "compact" else 1)]
     issued = [(known, table(future).join(future), table(known.table.iloc[-8:])) for known, future, _ in days]
     for day, (*_, actual_kw), found in zip(

@@ -43,12 +43,15 @@ def whole_days(folder):
 def test_a_killed_backfill_resumes_and_two_at_once_store_each_day_once(cli, tmp_path):
     offices(tmp_path, 8, model="last-week")
     killed = start(tmp_path, *WEEK, "--workers", "threads:1")
-    wait_until(lambda: count(tmp_path, "forecasts"), pause=0.05)
+    wait_until(lambda: count(tmp_path, "forecasts"))
     killed.kill()
     killed.communicate()
     assert 0 < whole_days(tmp_path) < 56
-    for rival in [start(tmp_path, *WEEK) for _ in range(2)]:
-        finished(rival)
+    runs = count(tmp_path, "runs")
+    rival = start(tmp_path, *WEEK)
+    wait_until(lambda: count(tmp_path, "runs") > runs, pause=0.5)
+    cli(*WEEK)
+    finished(rival)
     assert whole_days(tmp_path) == count(tmp_path, "scores") == 56
     offices(tmp_path / "calm", 8, model="last-week")
     cli(*WEEK, "--config", "calm/dayahead.toml")
