@@ -22,11 +22,11 @@ def _runs(values: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return starts, np.diff(starts, append=len(values))
 
 
-def flat_hours(values: Floats, times: Floats, usual: NDArray[np.bool_] | None = None) -> Floats:
+def flat_hours(values: Floats, times: Floats, usual: NDArray[np.bool_] | None = None, rest_hours: float = 0) -> Floats:
     """How long each value stays exactly the same; 0 where chance explains that, or the value is `usual`.
 
     A coarse meter repeats itself on any quiet day, so the chance of a repeat is taken from the lower readings.
-    A level at which the load rests again and again, such as an export limit, is no fault either.
+    A level that is held again and again for `rest_hours` or more, such as an export limit, is no fault either.
     """
     starts, lengths = _runs(values)
     known = np.isfinite(values[starts])
@@ -38,7 +38,8 @@ def flat_hours(values: Floats, times: Floats, usual: NDArray[np.bool_] | None = 
         repeats, readings = ((lengths - extra)[others].sum() - (lengths - extra) * others for extra in (1, 0))
         chances.append((repeats + 1) / (readings + 2))
     unlikely = (lengths - 1) * np.log(np.where(low, np.maximum(*chances), chances[0])) < np.log(MAX_FLAT_CHANCE)
-    step, long = sample_seconds(times), known & (lengths > 3)
+    step = sample_seconds(times)
+    long = known & (lengths > 3) & (lengths * step >= rest_hours * 3600)
     _, level, returns = np.unique(values[starts[long]], return_inverse=True, return_counts=True)
     unlikely[long] &= returns[level] < MIN_RETURNS
     seconds = np.minimum(times[starts + lengths - 1] - times[starts] + step, lengths * step)

@@ -22,6 +22,7 @@ MAX_SPIKE = 20
 MAX_SCALE_FACTOR = 3
 MAX_NIGHT_WM2 = 30
 MAX_FROZEN_HOURS = {"temperature_c": 18, "radiation_wm2": 6, "humidity_pct": 48, "wind_ms": 24}
+REST_SHARE = 1 / 3  # Of those hours. A coarse sensor holds every value for less, as the weather passes through it.
 MISSING_WEATHER = -999
 
 
@@ -110,7 +111,8 @@ def weather_suite(window: Window, grid_times: Floats) -> Iterator[Rule]:
         yield Rule("weather-gap", variable, f"a {name} gap over {limit:g} h", hours, grid_times, step, high=limit)
         yield Rule("range", variable, f"{name} outside its physical range", values, times, own, *PLAUSIBLE[variable])
         at_rest = {"radiation_wm2": values <= MAX_NIGHT_WM2, "humidity_pct": values >= 99, "wind_ms": values == 0}
-        frozen, longest = measures.flat_hours(values, times, at_rest.get(variable)), MAX_FROZEN_HOURS[variable]
+        longest = MAX_FROZEN_HOURS[variable]
+        frozen = measures.flat_hours(values, times, at_rest.get(variable), REST_SHARE * longest)
         yield Rule("frozen-sensor", variable, f"a frozen {name} sensor", frozen, times, own, high=longest)
         if variable == "radiation_wm2":
             clock = place_of(window.site).clock(pd.DatetimeIndex(window.weather.timestamp)).to_numpy()

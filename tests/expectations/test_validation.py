@@ -72,6 +72,26 @@ def test_absent_weather_rows_count_as_a_gap(rows, passes):
     assert all(check.passed for check in found.checks) == passes
 
 
+def test_a_coarse_thermometer_that_freezes_at_a_value_it_often_shows_is_flagged():
+    table = readings()
+    table["temperature_c"] = table.temperature_c.round().resample("h").transform("first")
+    assert not failed(table)[0]
+    table.iloc[WEDNESDAY_NOON : WEDNESDAY_NOON + 108, table.columns.get_loc("temperature_c")] = (
+        table.temperature_c.mode()[0]
+    )
+    checks, history = failed(table)
+    assert list(checks) == [("frozen-sensor", "temperature_c")]
+    assert history.table.temperature_c.iloc[WEDNESDAY_NOON : WEDNESDAY_NOON + 108].isna().all()
+
+
+def test_a_radiation_sensor_that_reaches_its_limit_on_several_days_is_not_frozen():
+    table = readings()
+    hour = np.asarray(ROME.clock(table.index).hour)
+    for day, hours in enumerate([3, 7, 4]):
+        table.loc[(np.arange(len(table)) // 96 == day) & (hour >= 9) & (hour < 9 + hours), "radiation_wm2"] = 800
+    assert not failed(table)[0]
+
+
 def test_duplicates_are_reported_and_not_masked():
     window = window_of(readings())
     (found,) = validate([replace(window, load=window.load.assign(repeated=window.load.index == 7))])
