@@ -2,15 +2,16 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import timedelta
 
 import pandas as pd
 import pytest
 from buildings import MONDAY
-from projects import count, free_port, offices, query, stored_forecasts, wait_until
+from projects import count, free_port, offices, query, stored_forecasts
 
 from dayahead.flows.workers import Workers, task_runner
 
@@ -53,18 +54,19 @@ def test_a_cluster_that_loses_a_worker_gives_the_numbers_of_one_process(cli, tmp
         sys.opened = []
         sys.addaudithook(lambda event, arguments: event == "open" and sys.opened.append(str(arguments[0])))
 
-    def kill_a_busy_worker():
-        wait_until(lambda: count(tmp_path / "dask", "forecasts"), pause=0.5)
-        wait_until(lambda: all(client.processing().values()), seconds=120, pause=0.05)
-        workers[0].kill()
+    class KillTheFirstToForecast(distributed.WorkerPlugin):
+        def transition(self, key, start, finish, **_):
+            if finish == "executing" and str(key).startswith("forecast_batch"):
+                with suppress(FileExistsError):
+                    (tmp_path / "killed").mkdir()
+                    os.kill(os.getpid(), signal.SIGKILL)
 
     client.run(watch_files)
+    client.register_plugin(KillTheFirstToForecast())
     for folder in ("dask", "alone"):
         offices(tmp_path / folder, 8, model="ensemble", bounds="compact")
-    with ThreadPoolExecutor() as pool:
-        killing = pool.submit(kill_a_busy_worker)
-        cli(*WEEK, "--config", "dask/dayahead.toml", "--workers", address)
-        killing.result()
+    cli(*WEEK, "--config", "dask/dayahead.toml", "--workers", address)
+    assert {worker.poll() for worker in workers} == {-signal.SIGKILL, None}
     cli(*WEEK, "--config", "alone/dayahead.toml")
     pd.testing.assert_frame_equal(
         stored_forecasts(tmp_path / "dask"), stored_forecasts(tmp_path / "alone"), check_exact=True
